@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from freelie._lazy import lazy_exports
 
 if TYPE_CHECKING:
+    from verify.methods.symmetric import symmetric_splitting
     from verify.schemes import (
         Scheme,
         SchemeVerdict,
@@ -44,6 +45,7 @@ __all__ = [
     "prove",
     "scheme_names",
     "solve",
+    "symmetric_splitting",
     "tableau_names",
     "verified_scheme",
     "verified_tableau",
@@ -52,6 +54,7 @@ __all__ = [
 __getattr__ = lazy_exports(
     __name__,
     {
+        "methods.symmetric": ["symmetric_splitting"],
         "schemes": [
             "Scheme",
             "SchemeVerdict",

@@ -1,0 +1,1 @@
+"""Splittings, compositions, stochastic Runge-Kutta methods and cubature formulas."""
