@@ -18,12 +18,12 @@ import numpy as np
 from numerics import Problem, load_problem, simulate
 from numerics.backends import arrays, compiled, jit
 from numerics.backends.ir import Memory
+from numerics.backends.plan import Block
 from numerics.backends.vectors import VectorLanes
+from numerics.core.grid import Grid
 from numerics.estimation.run import Run
 from numerics.estimation.settings import Settings
-from numerics.sampling.grid import Grid
-from numerics.sampling.plan import Block
-from numerics.sampling.points import replicate_keys
+from numerics.noise.points import replicate_keys
 from numerics.stepping.methods import methods_for
 
 OPTION = load_problem("heston_asian")
@@ -51,7 +51,7 @@ def square_roots():
 
 
 def plan_of(problem, scheme, rk, steps):
-    run = Run(problem, Settings(backend="numba"))
+    run = Run(problem, Settings(backend="compiled"))
     model = run.model(next(methods_for(problem, scheme, rk)), 0)
     return model.source(Grid.through([], problem.horizon, steps)).plan
 
@@ -63,7 +63,7 @@ def stepper(plan, blocks=1):
 
 
 def pipeline(problem=OPTION, **options):
-    return lambda: simulate(problem, **{"backend": "numba", "threads": 1, **options})
+    return lambda: simulate(problem, **{"backend": "compiled", "threads": 1, **options})
 
 
 def vector_share(problem):
@@ -78,7 +78,7 @@ def vector_share(problem):
 def peak_memory(paths):
     script = (
         "import resource; from numerics import simulate;"
-        f"simulate('heston_asian', steps=2, paths={paths}, backend='numba');"
+        f"simulate('heston_asian', steps=2, paths={paths}, backend='compiled');"
         "print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
     )
     return int(subprocess.check_output([sys.executable, "-c", script])) / 1024

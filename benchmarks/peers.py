@@ -21,8 +21,8 @@ from scipy.special import ndtr, ndtri
 from scipy.stats import qmc
 
 from numerics import Problem, load_problem, simulate
+from numerics.analysis.equations import equations_of
 from numerics.problems.symbols import Larger
-from numerics.stepping.equations import equations_of
 
 SEEDS = range(20)
 MU, ALPHA, THETA, BETA, STRIKE = 0.05, 2.0, 0.09, 0.1, 1.05
@@ -65,7 +65,7 @@ OTHERS = {
 
 def freelie(problem):
     def run(steps, paths, seed):
-        options = {"replicates": 1, "threads": 1, "backend": "numba", "scheme": "nn3"}
+        options = {"replicates": 1, "threads": 1, "backend": "compiled", "scheme": "nn3"}
         (estimate,) = simulate(
             problem, steps=steps, paths=paths, seed=seed, **options
         ).results.values()

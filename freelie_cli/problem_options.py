@@ -42,8 +42,8 @@ def add_machine(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--backend",
         default="auto",
-        metavar="auto|numpy|numba",
-        help="numba is the compiled back end, from the extra `fast`",
+        metavar="auto|numpy|compiled",
+        help="compiled needs the extra `fast`",
     )
     parser.add_argument("--threads", type=count, help="all available by default")
 

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from freelie._lazy import lazy_exports
+from freelie.shared import lazy_exports
 
 if TYPE_CHECKING:
     from numerics.estimation.result import Estimate, Progress, Simulation

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from freelie.errors import InputError
+from freelie import InputError
 from numerics.estimation.adaptive import run_to_tolerance
 from numerics.estimation.fixed import run_fixed
 from numerics.estimation.result import Progress, Simulation
 from numerics.estimation.run import Run
 from numerics.estimation.settings import Settings
+from numerics.execution.workers import executor_for
 from numerics.problems.problem import Problem, load_problem
-from numerics.sampling.workers import executor_for
 
 DEFAULT_MAX_SECONDS = 60.0
 
@@ -60,7 +60,7 @@ def simulate(
         scheme: `nn3`, `nn`, `nv`, `euler`, `qe`, or anything that `verify.verified_scheme` takes.
         rk: the Runge-Kutta method of the flows; anything that `verify.verified_tableau` takes.
         sampler: `sobol` or `random`.
-        backend: `numpy`, `numba` (compiled) or `auto`.
+        backend: `numpy`, `compiled` (also called `numba`) or `auto`.
         threads: all available by default. Like `executor`, it does not change any bit.
         executor: a `concurrent.futures` executor, a Dask client or a Dask scheduler's address.
         progress: called often during the run.

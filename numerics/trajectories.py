@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from freelie.errors import InputError
+from freelie import InputError
+from numerics.analysis.scouting import survey_of
+from numerics.backends.plan import Block
+from numerics.core.arrays import Flags, Floats
+from numerics.core.grid import Grid
 from numerics.estimation.run import Run
-from numerics.estimation.scouting import survey_of
 from numerics.estimation.settings import Settings
+from numerics.noise.points import replicate_keys
 from numerics.problems.problem import Problem, load_problem
-from numerics.sampling.construction import Flags, Floats
-from numerics.sampling.grid import Grid
-from numerics.sampling.plan import Block
-from numerics.sampling.points import replicate_keys
 from numerics.stepping.methods import methods_for
+from numerics.stepping.observables import TRUNCATED
 
 _MOST_NUMBERS = 1 << 29
 
@@ -64,9 +65,8 @@ def sample_paths(
     if settings.steps is None or settings.paths is None:
         raise InputError("give the number of steps and of paths.")
     loaded = load_problem(problem)
-    with np.errstate(all="ignore"):
-        survey = survey_of(loaded)
-    grid = Grid.through(survey.grid.knots, loaded.horizon, settings.steps)
+    survey = survey_of(loaded)
+    grid = Grid.through(survey.knots, loaded.horizon, settings.steps)
     shape = len(loaded.initial), settings.paths, grid.steps + 1
     if np.prod(shape, dtype=float) > _MOST_NUMBERS:
         raise InputError(
@@ -76,18 +76,18 @@ def sample_paths(
     run = Run(loaded.with_expectations({"valid": 0}), settings)
     keys, everywhere = replicate_keys(settings.seed, np.arange(1)), np.arange(shape[2])
     values = np.empty(shape)
-    for method in methods_for(loaded, scheme, rk, grid.steps, steep=survey.steep):
+    for method in methods_for(loaded, scheme, rk, grid.steps):
         source = run.source(run.model(method, shape[1] * grid.steps), grid)
         size = max(32, min(source.block_size, (1 << 20) // (shape[0] * shape[2])))
-        outputs = []
+        healthy, clamped = [], 0
         for first in range(0, shape[1], size):
             outcome = source.outcome(
                 Block(keys, first, min(size, shape[1] - first), None, everywhere)
             )
             values[:, first : first + size] = outcome.record[:, : shape[0], 0].transpose(1, 2, 0)
-            outputs.append(outcome.payoffs[:, 0])
-        healthy, *truncation = np.concatenate(outputs, -1)
-        valid = healthy == 0
+            healthy.append(outcome.payoffs[0, 0] == 0)
+            clamped += int(np.nansum(outcome.diagnostics.get(TRUNCATED, 0)))
+        valid = np.concatenate(healthy)
         if valid.all():
             break
     warnings = [*loaded.warnings, *method.warnings]
@@ -95,7 +95,7 @@ def sample_paths(
         warnings.append(
             f"{(~valid).sum():,} paths left the coefficients' domain or are not finite."
         )
-    if truncation and (clamped := np.count_nonzero(truncation[-1] > 0)):
+    if clamped:
         warnings.append(f"{clamped:,} paths went below zero under a root, which then counted as 0.")
     states = dict(zip(source.states, values, strict=True))
     return Paths(grid.times, states, valid, method.name, tuple(warnings))

@@ -21,7 +21,7 @@ def empty_folder(tmp_path, monkeypatch):
     from numerics.studies import reproduction
 
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(reproduction, "_EFFORT", {"numba": 1 << 14, "numpy": 1 << 14})
+    monkeypatch.setattr(reproduction, "_EFFORT", {"compiled": 1 << 14, "numpy": 1 << 14})
 
 
 def run_line(cli, line):

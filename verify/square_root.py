@@ -20,6 +20,10 @@ PSI, Q = symbols("psi q", positive=True)
 class SquareRootStep:
     """One step of length h, with φ = (1 - exp(-k h))/k and z a standard normal."""
 
+    #: The symbols of the moments, and those of the branches.
+    coefficients: tuple[Symbol, ...] = (V, A, K, XI, PHI)
+    psi: Symbol = PSI
+    z: Symbol = Z
     mean: Expr = V * (1 - K * PHI) + A * PHI
     variance: Expr = XI**2 * PHI * (V * (1 - K * PHI) + A * PHI / 2)
     q: Expr = (1 - PSI / 2) ** S.Half
@@ -31,6 +35,11 @@ class SquareRootStep:
     survival: Expr = 2 / (1 + PSI)
     #: The quadratic branch exists for ψ ≤ 2, and the exponential one for ψ ≥ 1.
     switch: Expr = 3 * S.Half
+
+    @property
+    def quadratic_branch(self) -> list[Expr]:
+        """`quadratic` and `surprise` in terms of ψ and z alone."""
+        return [e.xreplace({Q: self.q}) for e in (self.quadratic, self.surprise)]
 
 
 def failing_conditions(step: SquareRootStep) -> list[str]:

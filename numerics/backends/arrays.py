@@ -1,48 +1,16 @@
 """The NumPy back end: always available, and the reference for the compiled one."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from importlib import import_module
 from time import perf_counter
 
 import numpy as np
 
-from numerics.sampling.construction import Floats
-from numerics.sampling.plan import Block, Outcome, OutOfTimeError, Plan
-from numerics.sampling.points import BITS, coordinates
-from numerics.stepping.lanes import State, Table, Value
+from numerics.backends.plan import Block, Outcome, OutOfTimeError, Plan
+from numerics.core.arrays import Floats
+from numerics.core.lanes import ARRAYS, State
+from numerics.noise.points import BITS, coordinates
 from numerics.stepping.program import Program, Tables
-
-_NUMPY_NAMES = {"pow": "power", "asin": "arcsin", "acos": "arccos", "atan": "arctan"}
-
-
-class ArrayLanes:
-    """`Lanes` in which a value is an array or a scalar."""
-
-    def call(self, name: str, *arguments: Value) -> Value:
-        if name in ("erf", "erfc"):
-            from scipy import special
-
-            return getattr(special, name)(*arguments)
-        return getattr(np, _NUMPY_NAMES.get(name, name))(*arguments)
-
-    def where(self, mask: Value, then: Value, otherwise: Value) -> Value:
-        return np.where(mask, then, otherwise)
-
-    def rarely(self, mask: Value, then: Callable[[], State], otherwise: State) -> State:
-        if not np.any(mask):
-            return otherwise
-        return [np.where(mask, a, b) for a, b in zip(then(), otherwise, strict=True)]
-
-    def repeat(self, count: Value, body: Callable[[Value, State], State], state: State) -> State:
-        for i in range(count):
-            state = body(i, state)
-        return state
-
-    def table(self, numbers: Sequence[float]) -> Table:
-        return numbers
-
-
-ARRAYS = ArrayLanes()
 
 
 def make_noise(plan: Plan, block: Block) -> Floats:
@@ -77,7 +45,7 @@ def walk(plan: Plan, block: Block, noise: Floats) -> Outcome:
     tables = Tables(
         plan.parameters,
         plan.initial,
-        plan.directions,
+        plan.constants,
         plan.steps,
         plan.times,
         plan.observed,
@@ -89,7 +57,7 @@ def walk(plan: Plan, block: Block, noise: Floats) -> Outcome:
     with np.errstate(all="ignore"):
         values = plan.program.walk(ARRAYS, tables)
     outputs = np.stack([np.broadcast_to(value, shape) for value in values])
-    return Outcome(outputs[:-1], outputs[-1], record)
+    return Outcome.of(plan.program.outputs, outputs, record)
 
 
 def load(_: Program) -> None:

@@ -8,9 +8,9 @@ import numpy as np
 
 from numerics.backends.jit import Compiled, compile_kernel, processor
 from numerics.backends.kernels import ARGUMENTS, noise_kernel, path_kernel
-from numerics.sampling.construction import Floats
-from numerics.sampling.plan import Block, Outcome, Plan
-from numerics.sampling.points import directions
+from numerics.backends.plan import Block, Outcome, Plan
+from numerics.core.arrays import Floats
+from numerics.noise.points import directions
 from numerics.stepping.program import Program
 
 
@@ -61,7 +61,7 @@ def runner(plan: Plan, *, with_noise: bool = True) -> Callable[[Block], Outcome]
     fixed = {
         "parameters": plan.parameters,
         "initial": plan.initial,
-        "directions": plan.directions,
+        "constants": plan.constants,
         "steps": plan.steps,
         "times": plan.times,
         "observed": plan.observed,
@@ -90,7 +90,7 @@ def runner(plan: Plan, *, with_noise: bool = True) -> Callable[[Block], Outcome]
         shape = len(block.keys), groups * width
         wanted = np.s_[..., skipped : skipped + block.count]
         slots = block.record_slots(plan)
-        payoffs = np.empty((len(plan.program.payoffs.outputs) + 1, *shape))
+        payoffs = np.empty((len(plan.program.outputs) + 1, *shape))
         record = np.empty((slots.max() + 1, plan.program.size, *shape))
         leading = np.zeros((0 if block.leading is None else len(block.leading), *shape))
         if block.leading is not None:
@@ -113,6 +113,6 @@ def runner(plan: Plan, *, with_noise: bool = True) -> Callable[[Block], Outcome]
         words = template.copy()
         _fill(words, own)
         walk(words.ctypes.data)
-        return Outcome(payoffs[:-1][wanted], payoffs[-1][wanted], record[wanted])
+        return Outcome.of(plan.program.outputs, payoffs[wanted], record[wanted])
 
     return run

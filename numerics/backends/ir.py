@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from numerics.stepping.lanes import State, Value
+from numerics.core.lanes import State, Value
 
 _SUFFIXES = {"double": "f64", "i64": "i64", "i32": "i32", "i1": "i1"}
 

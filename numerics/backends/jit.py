@@ -14,8 +14,8 @@ from typing import Any
 import llvmlite
 import llvmlite.binding as llvm
 
-from freelie.errors import InputError
-from verify.reading import write_bytes
+from freelie import InputError
+from verify.parsing import write_bytes
 
 #: LLVM's global context is not safe to share between threads.
 _LOCK = threading.Lock()

@@ -6,13 +6,13 @@ processor's cache. The noise kernel is the same for every problem.
 
 from numerics.backends.ir import Memory, Register
 from numerics.backends.vectors import VectorLanes, centred, normal_quantile
-from numerics.sampling.points import BITS, random_word, scramble
-from numerics.stepping.lanes import State, Value
+from numerics.core.lanes import State, Value
+from numerics.noise.points import BITS, random_word, scramble
 from numerics.stepping.program import Program, Tables
 
 #: Both kernels take one array of 64-bit words, which holds these numbers and addresses.
 ARGUMENTS = (
-    *("parameters", "initial", "directions", "steps", "times", "observed", "first_rows"),
+    *("parameters", "initial", "constants", "steps", "times", "observed", "first_rows"),
     *("dimensions", "sobol_dimensions", "sobol_numbers", "memo", "rows"),
     *("map_count", "maps", "matrices", "indices", "noise_kernel", "noise", "spare"),
     *("keys", "replicates", "start", "groups", "leading_count", "leading_rows", "leading"),
@@ -122,7 +122,7 @@ def path_kernel(program: Program, width: int, parts: int) -> str:
         tables = Tables(
             code.array("parameters"),
             code.array("initial"),
-            code.array("directions"),
+            code.array("constants"),
             code.number("steps"),
             code.array("times"),
             code.array("observed"),

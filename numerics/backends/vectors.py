@@ -15,7 +15,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial, chebyshev
 
 from numerics.backends.ir import Code, Memory, Register
-from numerics.stepping.lanes import Value
+from numerics.core.lanes import Value
 
 #: Adding this rounds to an integer, which then stands in the low bits of the sum.
 _ROUNDER = 1.5 * 2.0**52

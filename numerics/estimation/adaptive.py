@@ -5,7 +5,13 @@ from math import log2, sqrt
 
 import numpy as np
 
-from numerics.estimation.allocation import Look
+from numerics.analysis.scouting import survey_of
+from numerics.analysis.singularities import singularities_of
+from numerics.backends.choice import NUMPY
+from numerics.backends.plan import OutOfTimeError
+from numerics.core.arrays import HUGE
+from numerics.core.grid import Grid
+from numerics.estimation.allocation import InterimAnalysis
 from numerics.estimation.assumptions import assumed_convergence
 from numerics.estimation.hierarchy import (
     REPLICATES,
@@ -16,23 +22,31 @@ from numerics.estimation.hierarchy import (
 )
 from numerics.estimation.result import Estimate, Simulation, Status, finite
 from numerics.estimation.run import Run
-from numerics.estimation.scouting import survey_of
-from numerics.sampling.controls import with_controls
-from numerics.sampling.grid import Grid
-from numerics.sampling.pilot import TailProbe
-from numerics.sampling.plan import OutOfTimeError
-from numerics.sampling.points import BITS, replicate_keys
-from numerics.sampling.sources import Model
-from numerics.sampling.tally import FIRST_SHELL, HUGE, Tally
-from numerics.sampling.workers import Job
-from numerics.stepping.methods import Method, methods_for
-from numerics.stepping.singularities import singularities_of
+from numerics.execution.model import Model
+from numerics.execution.tally import FIRST_SHELL, Tally
+from numerics.execution.workers import Job
+from numerics.noise.points import BITS, replicate_keys
+from numerics.stepping.method import Method
+from numerics.stepping.methods import methods_for
+from numerics.stepping.observables import DEPTH
+from numerics.variance.controls import with_controls
+from numerics.variance.tails import TailProbe
 
 #: While paths go wrong, the steps are halved this often if a boundary may be the cause and
 #: another method may do better, and otherwise until there are `_PATIENCE` steps.
 _HALVINGS_AT_A_BOUNDARY, _PATIENCE = 4, 1 << 13
 #: A payoff that has been the same on this many paths is given up.
 _FRUITLESS_PATHS = 1 << 22
+#: A typical run has this many paths, from which its first back end is chosen.
+_EXPECTED_PATHS = 1 << 18
+#: A new level starts with a millisecond's operations, up to this many points in each replicate,
+#: which costs little and makes the first analysis more telling.
+_FIRST_WORK, _FIRST_POINTS = 1 << 25, 256
+#: On a quarter of the step, Euler overshoots a boundary by half as much or less. A depth that
+#: keeps more than this share of its size is the SDE's own.
+_OVERSHOOT_KEPT = 0.75
+#: A payoff whose mean deviation is below this share of its jump is nearly always the same.
+_NEARLY_FLAT = 0.1
 
 
 class _RefusalError(Exception):
@@ -43,12 +57,8 @@ def run_to_tolerance(run: Run) -> Simulation:
     """No converged answer rests on a path that went wrong: its grid and all coarser ones go."""
     problem, settings, workers = run.problem, run.settings, run.workers
     with workers.off_the_clock():
-        survey = survey_of(problem)
-        start = survey.grid
-        methods = methods_for(
-            problem, settings.scheme, settings.rk, start.steps, steep=survey.steep
-        )
-        attempt = _Attempt(run, next(methods), start)
+        methods = methods_for(problem, settings.scheme, settings.rk)
+        attempt = _Attempt(run, next(methods))
     status: Status = "converged"
     warnings = []
     try:
@@ -63,7 +73,7 @@ def run_to_tolerance(run: Run) -> Simulation:
                     + (", or the scheme may not suit it." if settings.scheme else ".")
                 )
             warnings += attempt.discarded()
-            attempt = _Attempt(run, method, start)
+            attempt = _Attempt(run, method)
         warnings += attempt.discarded()
     except _RefusalError as refusal:
         status = "refused"
@@ -72,7 +82,7 @@ def run_to_tolerance(run: Run) -> Simulation:
         status = "out of time" if isinstance(stop, OutOfTimeError) else "interrupted"
         warnings.append(f"the tolerance was not met ({status}); these are the estimates so far.")
         warnings += attempt.discarded() + attempt.obstacles()
-    if attempt.look is None:
+    if attempt.analysis is None:
         attempt.publish_plain()
     method = attempt.model.method
     if status == "refused" or not method.sound:
@@ -87,12 +97,12 @@ def run_to_tolerance(run: Run) -> Simulation:
 class _Attempt:
     """One method's try at the problem."""
 
-    def __init__(self, run: Run, method: Method, start: Grid) -> None:
-        self.run, self.start = run, start
-        self.model: Model = run.model(method, 2**18 * start.steps)
+    def __init__(self, run: Run, method: Method) -> None:
+        self.run, self.start = run, survey_of(run.problem).grid(method.least_steps)
+        self.model: Model = run.model(method, _EXPECTED_PATHS * self.start.steps)
         self.keys = replicate_keys(run.settings.seed, np.arange(REPLICATES))
         self.levels: list[Level] = []
-        self.look: Look | None = None
+        self.analysis: InterimAnalysis | None = None
         #: The paths that went wrong on grids since given up, and the steps of the finest of those.
         self.lost = 0, 0
 
@@ -101,7 +111,7 @@ class _Attempt:
         method, grid = self.model.method, self.start
         boundary = singularities_of(method.equations).partial and not method.truncates
         while spoilt := self._converge(grid):
-            self.look = None
+            self.analysis = None
             self.publish_plain()
             count = sum(int(level.tally.invalid.max()) for level in spoilt)
             self.lost = self.lost[0] + count, spoilt[-1].grid.steps
@@ -125,17 +135,17 @@ class _Attempt:
                 probe = TailProbe.run(self.model, finest.source, self.pilot.centre, seed)
                 assumed = assumed_convergence(self.model, self.pilot, finest.source)
             hierarchy = Hierarchy(list(self.levels), self.pilot, assumed, probe)
-            self.look = look = Look.at(hierarchy, run.settings)
+            self.analysis = analysis = InterimAnalysis.at(hierarchy, run.settings)
             if ((hierarchy.spread > 0) & (hierarchy.largest < 1 / HUGE)).any():
                 raise _RefusalError(
                     "a payoff is too small for its variance to be computed. Rescale it."
                 )
-            leaking = self._leaks()
-            drifting = self._drifts(look)
-            self._publish(look, bounded=not (leaking or drifting))
-            if not (look.unmet.any() or leaking or drifting):
+            outside = self._leaves_domain()
+            short = self._short_of_strike(analysis)
+            self._publish(analysis, bounded=not (outside or short))
+            if not (analysis.unmet.any() or outside or short):
                 break
-            self._refuse_if_hopeless(look, leaking)
+            self._refuse_if_hopeless(analysis, outside)
             run.workers.check_time()
             first, second, *rest = (level.points for level in self.levels)
             unstable = looks_unstable(self.levels)
@@ -145,11 +155,11 @@ class _Attempt:
                 del self.levels[0]
                 self._add_levels(finest.grid.halved(), 3 - len(self.levels))
                 probe = None
-            elif leaking or drifting or look.needs_finer_grid:
+            elif outside or short or analysis.needs_finer_grid:
                 self._add_levels(finest.grid.halved(), 1)
                 probe = None
             else:
-                self._extend(look.more_points())
+                self._extend(analysis.more_points())
         return spoilt
 
     def _require(self, grid: Grid) -> None:
@@ -165,9 +175,8 @@ class _Attempt:
             self._require(grid.halved(k))
             source = self.run.source(self.model, grid.halved(k))
             levels.append(Level(grid.halved(k), source, Tally(self.pilot.centre, REPLICATES)))
-            # A millisecond's worth, which costs little and makes the first look more telling.
-            affordable = 1 << int(log2(max(1, 2**25 / (REPLICATES * source.plan.cost))))
-            wanted.append(max(FIRST_SHELL, min(affordable, 256, *wanted[-1:])))
+            affordable = 1 << int(log2(max(1, _FIRST_WORK / (REPLICATES * source.plan.cost))))
+            wanted.append(max(FIRST_SHELL, min(affordable, _FIRST_POINTS, *wanted[-1:])))
         self._extend(wanted)
         while len(levels) > 4 and levels[0].points <= 2 * levels[1].points:
             if coupling_pays(levels, 1):
@@ -177,12 +186,12 @@ class _Attempt:
     def _extend(self, wanted: list[int]) -> None:
         if wanted[0] > 1 << BITS:
             raise _RefusalError("the tolerance needs more points than a Sobol sequence has.")
-        if self.model.backend == "numpy":  # the work may by now repay compiling
+        if self.model.backend == NUMPY:  # the work may by now repay compiling
             work = sum(
                 REPLICATES * n * k.grid.steps for k, n in zip(self.levels, wanted, strict=True)
             )
             self.model = self.run.sized(self.model, work)
-            for level in self.levels if self.model.backend != "numpy" else ():
+            for level in self.levels if self.model.backend != NUMPY else ():
                 level.source = self.run.source(self.model, level.grid)
         growing = [(k, n) for k, n in zip(self.levels, wanted, strict=True) if n > k.points]
         self.run.workers.run(
@@ -191,27 +200,22 @@ class _Attempt:
         for level, points in growing:
             level.points = points
 
-    def _leaks(self) -> bool:
+    def _leaves_domain(self) -> bool:
         """Whether paths go below zero under a root by a depth that does not shrink with the step.
 
         Truncation then hides that the SDE itself leaves the domain of its coefficients.
         """
-        row = len(self.run.names)
-        if len(self.pilot.centre) == row:
-            return False
         points = self.levels[-1].points
-        coarse, fine = (
-            self.pilot.centre[row] + self.levels[k].tally.means(points)[row] for k in (-3, -1)
-        )
-        excess = fine - 0.75 * coarse
+        coarse, fine = (self.levels[k].tally.diagnostic(DEPTH, points) / points for k in (-3, -1))
+        excess = fine - _OVERSHOOT_KEPT * coarse
         return bool(excess.mean() > 1e-12 + 3 * excess.std(ddof=1) / sqrt(REPLICATES))
 
-    def _drifts(self, look: Look) -> bool:
+    def _short_of_strike(self, analysis: InterimAnalysis) -> bool:
         """Whether a payoff is flat, or nearly, only because no grid has yet reached its strike."""
-        hierarchy = look.hierarchy
-        rare = (hierarchy.scarcity > 0) | (hierarchy.spread < 0.1 * self.pilot.jumps)
-        flat = np.flatnonzero((hierarchy.spread == 0) | (rare & ~look.unmet))
-        rows = [row for q in flat for row in self.model.observables.shapes[q].features[1:]]
+        hierarchy = analysis.hierarchy
+        rare = (hierarchy.scarcity > 0) | (hierarchy.spread < _NEARLY_FLAT * self.pilot.jumps)
+        flat = np.flatnonzero((hierarchy.spread == 0) | (rare & ~analysis.unmet))
+        rows = [row for q in flat for row in self.model.observables.shapes[q].switches]
         if not rows:
             return False
         coarser = TailProbe.run(
@@ -219,16 +223,16 @@ class _Attempt:
         )
         return hierarchy.probe.moved_from(coarser, rows)
 
-    def _refuse_if_hopeless(self, look: Look, leaking: bool) -> None:
-        finest, hierarchy = self.levels[-1], look.hierarchy
-        if leaking and finest.grid.steps >= max(256, 32 * self.start.steps):
+    def _refuse_if_hopeless(self, analysis: InterimAnalysis, outside: bool) -> None:
+        finest, hierarchy = self.levels[-1], analysis.hierarchy
+        if outside and finest.grid.steps >= max(256, 32 * self.start.steps):
             raise _RefusalError(
                 "the argument of a root turns negative by an amount that does not shrink with the "
                 "step, so the SDE leaves the domain of its coefficients. If the root is meant to "
                 "be 0 there, write sqrt(max(x, 0))."
             )
-        for q in np.flatnonzero(look.unmet):
-            name, error, target = self.run.names[q], look.best.error[q], look.target[q]
+        for q in np.flatnonzero(analysis.unmet):
+            name, error, target = self.run.names[q], analysis.best.error[q], analysis.target[q]
             if 0.5 * target < hierarchy.rounding[q] and error < 100 * hierarchy.rounding[q]:
                 raise _RefusalError(f"the tolerance for {name} is below its rounding error.")
             blind = hierarchy.unseen[q] and (target == 0 or error == np.inf)
@@ -248,28 +252,30 @@ class _Attempt:
         return [text] if count else []
 
     def obstacles(self) -> list[str]:
-        """What stood in the way at the last look."""
-        look, found = self.look, []
+        """What stood in the way at the last analysis."""
+        analysis, found = self.analysis, []
         for q, name in enumerate(self.run.names):
-            if look is None or not look.unmet[q]:
+            if analysis is None or not analysis.unmet[q]:
                 continue
-            if look.scarce[q]:
+            if analysis.scarce[q]:
                 found.append(
                     f"too few of the paths so far tell anything about {name}. It may depend on a "
                     "rare event, or have a heavy tail and perhaps no mean."
                 )
-            elif look.best.bias[q] == np.inf:
+            elif analysis.best.bias[q] == np.inf:
                 found.append(f"the estimates of {name} do not settle as steps are added.")
-            elif not self.run.settings.tol and abs(look.best.value[q]) < look.best.error[q]:
+            elif not self.run.settings.tol and abs(analysis.best.value[q]) < analysis.best.error[q]:
                 found.append(f"{name} may be 0, which needs an absolute tolerance.")
         return found
 
-    def _publish(self, look: Look, *, bounded: bool) -> None:
-        best = look.best
+    def _publish(self, analysis: InterimAnalysis, *, bounded: bool) -> None:
+        best = analysis.best
         # Where no path showed anything, the bound is a guess at a magnitude, so claim no more
         # than was asked.
-        errors = np.where(look.hierarchy.unseen, np.maximum(best.error, look.target), best.error)
-        errors[look.scarce | (not bounded)] = np.inf
+        errors = np.where(
+            analysis.hierarchy.unseen, np.maximum(best.error, analysis.target), best.error
+        )
+        errors[analysis.scarce | (not bounded)] = np.inf
         columns = best.value, errors, best.standard_error, best.bias, best.order
         self.run.estimates = [
             Estimate(float(value), *map(finite, rest))
@@ -281,5 +287,5 @@ class _Attempt:
         for level in self.levels:
             if level.tally.paths:
                 values, shares = level.tally.estimate()
-                pairs = zip(self.run.names, values, np.sqrt((shares**2).sum(-1)), strict=False)
+                pairs = zip(self.run.names, values, np.sqrt((shares**2).sum(-1)), strict=True)
                 self.run.estimates = [Estimate(float(v), None, finite(e)) for _, v, e in pairs]

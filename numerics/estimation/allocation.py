@@ -1,21 +1,35 @@
-"""Deciding, from one look at the levels, what to report and where to spend more work."""
+"""Deciding, from the levels so far, what to report and where to spend more work."""
 
 from dataclasses import dataclass, replace
 from math import log2
 
 import numpy as np
 
-from numerics.estimation.hierarchy import Assessment, Hierarchy, coupling_pays
+from numerics.core.arrays import Flags, Floats
+from numerics.estimation.bounds import Assessment, Estimates
+from numerics.estimation.hierarchy import Hierarchy, coupling_pays
 from numerics.estimation.settings import Settings
-from numerics.sampling.construction import Flags, Floats
 
 DEFAULT_RTOL = 1e-3
 #: A finer grid is added once the bias takes this share of the tolerance.
 _BIAS_SHARE = 0.4
+#: An observed order this near to the proved one confirms it, and permits extrapolation.
+_AS_PROVED = 0.5
+#: The share of the tolerance that is planned for noise, even if the fixed part now leaves less.
+_LEAST_ROOM = 0.7
+#: Noise whose square is below this share of its room is not what stands in the way.
+_LITTLE_NOISE = 0.1
+#: By what twice the points divide a variance. It is hopeful (2 for random points, 4 to 8 for
+#: Sobol's on smooth payoffs), since falling short costs only another analysis.
+_HOPED_GAIN = 3.5
+#: No level grows by more than this between analyses, since its variance is then a guess.
+_MOST_GROWTH = 16
+#: Operations that take some tens of milliseconds, and may always be added at once.
+_SMALL_WORK = 1e9
 
 
 @dataclass(frozen=True, eq=False)
-class Look:
+class InterimAnalysis:
     """The state of a run. Arrays are by payoff."""
 
     hierarchy: Hierarchy
@@ -26,8 +40,9 @@ class Look:
     cheapest: Assessment
 
     @staticmethod
-    def at(hierarchy: Hierarchy, settings: Settings) -> "Look":
-        best, checked = hierarchy.assess(extrapolate=False)
+    def at(hierarchy: Hierarchy, settings: Settings) -> "InterimAnalysis":
+        plain = Estimates(hierarchy, extrapolate=False)
+        best, checked = plain.finest(), plain.checked()
         size = np.abs(best.value)
         if settings.tol or settings.rtol:
             target = np.maximum(settings.tol or 0.0, (settings.rtol or 0.0) * size)
@@ -36,13 +51,15 @@ class Look:
             target = DEFAULT_RTOL * np.maximum(size, hierarchy.spread / 2)
         cheapest = checked.where(checked.certain_bias <= _BIAS_SHARE / 2 * target, best)
         best = checked.where(checked.error < best.error, best)
-        as_proved = np.abs(best.order - log2(hierarchy.assumed.nominal)) < 0.5
+        as_proved = np.abs(best.order - log2(hierarchy.assumed.nominal)) < _AS_PROVED
         if len(hierarchy.levels) > 3 and as_proved.any():
-            extrapolated = replace(hierarchy.assess(extrapolate=True)[0], order=best.order)
+            extrapolated = replace(
+                Estimates(hierarchy, extrapolate=True).finest(), order=best.order
+            )
             too_biased = cheapest.certain_bias > _BIAS_SHARE * target
             cheapest = extrapolated.where(as_proved & too_biased, cheapest)
             best = extrapolated.where(as_proved & (extrapolated.error < best.error), best)
-        return Look(hierarchy, target, best, cheapest)
+        return InterimAnalysis(hierarchy, target, best, cheapest)
 
     @property
     def unmet(self) -> Flags:
@@ -51,7 +68,7 @@ class Look:
     @property
     def scarce(self) -> Flags:
         """Where the target is unmet mainly because a few paths dominate the sample."""
-        return np.asarray(self.unmet & (self.hierarchy.scarcity > 0.5 * self.target))
+        return np.asarray(self.unmet & (self.hierarchy.scarcity > self.target / 2))
 
     @property
     def needs_finer_grid(self) -> bool:
@@ -66,14 +83,15 @@ class Look:
             return [int(n) for n in np.maximum(points, 2 * points[-1])]
         scale = np.maximum(self.target, 1e-9 * np.nan_to_num(plan.error, posinf=0) + 1e-150)
         # Much of what is fixed is still noise, and will shrink with it.
-        room = np.maximum(scale - plan.fixed, 0.7 * scale)
-        shares = np.hstack((plan.noise / room[:, None] ** 2)[..., self.unmet])
-        if not shares.sum(0).max() > 0.1:  # so it is what is fixed that must shrink
+        rooms = [np.maximum(scale - bound.fixed, _LEAST_ROOM * scale) for bound in plan.bounds]
+        pairs = zip(plan.bounds, rooms, strict=True)
+        shares = np.hstack([(bound.noise / room**2)[:, self.unmet] for bound, room in pairs])
+        if not shares.sum(0).max() > _LITTLE_NOISE:  # so it is what is fixed that must shrink
             return [2 * int(n) for n in points]
         # A long run grows by small steps, since a step that the time limit cuts short is lost.
-        allowance = max(costs @ points / 2, 1e9)
+        allowance = max(costs @ points / 2, _SMALL_WORK)
         # Poorly coupled levels are best kept at the same points, where their noise cancels.
-        in_value = plan.noise[0][:, self.unmet].any(1)
+        in_value = np.asarray(plan.sampling_bound.noise[:, self.unmet].any(1))
         tied = [in_value[k] and not coupling_pays(levels, k) for k in range(1, len(levels))]
         wanted = points.copy()
         while True:
@@ -84,7 +102,7 @@ class Look:
             gain[:-1][tied & (wanted[:-1] == wanted[1:])] = -1
             choice = moved[np.argmax(gain)]
             wanted[choice] *= 2
-            shares[choice] /= 3.5  # hopeful, since falling short costs only another look
-            enough = shares.sum(0).max() <= 1 or (wanted >= 16 * points).any()
+            shares[choice] /= _HOPED_GAIN
+            enough = shares.sum(0).max() <= 1 or (wanted >= _MOST_GROWTH * points).any()
             if enough or costs @ (wanted - points) > allowance:
                 return [int(n) for n in wanted]

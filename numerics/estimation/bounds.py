@@ -1,72 +1,161 @@
-"""How fast the bias falls, judged from the differences between successive grids.
+"""The bound on the error of an estimate.
 
-If the bias falls by a ratio ρ when the steps are halved, what is left after a difference d is
-|d|/(ρ - 1). The proved order says what ρ should become in the end, and is never taken on trust.
-The ratio used starts from a cautious prior, and follows the differences wherever they stand out
-from their noise.
+Let Y be the estimate on some grid, d its difference from the grid before, and ρ the ratio by
+which the bias falls, so that the truth lies between Y and Y + k d with k = 1/(ρ - 1). The error
+is the largest of three bounds, each a fixed part plus a quantile times a standard error:
+
+    sampling   t(99%) se(Y)
+    bias       k |d| + t(95%, one side) se(Y + k d)
+    check      (1 + k)/3 · (|d'| + t(95%) se(d')), if a finer grid gave the difference d'
+
+Rounding, and what a sample of this size cannot be trusted to have seen, are added to each.
 """
 
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from numerics.sampling.construction import Flags, Floats
+from numerics.core.arrays import Flags, Floats
+from numerics.estimation.decay import PLAUSIBLE, Difference, decay_of
+from numerics.estimation.hierarchy import REPLICATES, Hierarchy
+from numerics.estimation.student import student_quantile
 
-_SLOWEST = 1.1
-
-
-@dataclass(frozen=True)
-class Convergence:
-    """What may be assumed about the ratio ρ."""
-
-    #: 2 to the power of the proved order.
-    nominal: float
-    #: For each payoff, what is assumed while the differences are lost in the noise.
-    prior: Floats
-    #: The most that is believed, even if more is seen: a faster term may hide a slower one.
-    ceiling: Floats
+#: The noise alone is held to 99%, because a run stops as soon as its estimated error is small,
+#: which favours estimates that are too small.
+_STRICT = student_quantile(0.995, REPLICATES - 1)
+_TWO_SIDED = student_quantile(0.975, REPLICATES - 1)
+_ONE_SIDED = student_quantile(0.95, REPLICATES - 1)
+#: The finest grid, when it is only a check, must rule out this many times the error.
+_GROSS = 3.0
+#: A difference this many standard errors from zero will not go away with more paths.
+_CERTAIN = 3.5
+#: The tail probe's estimate is taken as good to this factor.
+_TAIL_MARGIN = 2
 
 
 @dataclass(frozen=True, eq=False)
-class Difference:
-    """A difference between two grids' estimates, for each payoff."""
+class Bound:
+    """fixed + √(Σ noise), by payoff."""
 
-    value: Floats
+    fixed: Floats
+    #: By level and payoff: the part of the square that more points on that level would shrink.
     noise: Floats
 
-    def at_least(self, sigmas: float = 2.0) -> Floats:
-        return np.maximum(np.abs(self.value) - sigmas * self.noise, 0)
+    @property
+    def total(self) -> Floats:
+        return np.asarray(self.fixed + np.sqrt(self.noise.sum(0)))
 
-    def at_most(self) -> Floats:
-        return np.abs(self.value) + 2 * self.noise
+    def where(self, use: Flags, other: "Bound") -> "Bound":
+        return Bound(np.where(use, self.fixed, other.fixed), np.where(use, self.noise, other.noise))
 
 
 @dataclass(frozen=True, eq=False)
-class Decay:
-    #: The remaining bias over the last difference, 1/(ρ - 1).
-    factor: Floats
-    #: True where the last difference is clearly no smaller than the one before.
-    stalled: Flags
-    #: log2 of the last ratio that stood out from the noise, or NaN.
+class Assessment:
+    """One way to estimate the payoffs. The last axis of each array is the payoff."""
+
+    value: Floats
+    standard_error: Floats
+    bias: Floats
+    #: The part of the bias that more paths would not explain away.
+    certain_bias: Floats
     order: Floats
+    sampling_bound: Bound
+    bias_bound: Bound
+    check_bound: Bound
+
+    @property
+    def bounds(self) -> tuple[Bound, ...]:
+        return self.sampling_bound, self.bias_bound, self.check_bound
+
+    @property
+    def error(self) -> Floats:
+        return np.asarray(np.max([bound.total for bound in self.bounds], 0))
+
+    def where(self, use: Flags, otherwise: "Assessment") -> "Assessment":
+        """This assessment for some payoffs, and another for the rest."""
+        if use.all() or not use.any():
+            return self if use.all() else otherwise
+        pairs = zip(vars(self).values(), vars(otherwise).values(), strict=True)
+        mixed: list[Any] = [
+            a.where(use, b) if isinstance(a, Bound) else np.where(use, a, b) for a, b in pairs
+        ]
+        return Assessment(*mixed)
 
 
-def decay_of(differences: list[Difference], assumed: Convergence) -> Decay:
-    """From at least two successive differences, the coarsest first."""
-    ratio = assumed.prior
-    order = np.full_like(ratio, np.nan)
-    for before, after in pairwise(differences):
-        seen = np.abs(before.value / after.value)
-        clear = (before.at_least(3.0) > 0) & (after.at_least(3.0) > 0)
-        steady = clear & (before.value * after.value > 0)
-        cautious = (np.abs(before.value) - before.noise) / (np.abs(after.value) + after.noise)
-        believed = np.minimum(seen, np.maximum(assumed.prior, np.where(steady, cautious, 0)))
-        ratio = np.where(clear, believed, ratio)
-        # A slow ratio between two coarse grids is forgotten once a later one is clearly faster.
-        ratio = np.fmax(ratio, np.minimum(before.at_least() / after.at_most(), assumed.prior))
-        ratio = np.minimum(ratio, assumed.ceiling)
-        ratio = np.where(before.at_most() < ratio * after.at_least(4.0), seen, ratio)
-        order = np.where(steady, np.log2(seen), order)
-    stalled = before.at_most() < _SLOWEST * after.at_least(5.0)
-    return Decay(1 / (np.maximum(ratio, np.minimum(assumed.ceiling, _SLOWEST)) - 1), stalled, order)
+class Estimates:
+    """The sequence of estimates on ever finer grids, each a weighted sum of the levels' terms.
+
+    With `extrapolate`, which takes four levels, each is improved by one Romberg step.
+    """
+
+    def __init__(self, hierarchy: Hierarchy, *, extrapolate: bool) -> None:
+        self.hierarchy, assumed = hierarchy, hierarchy.assumed
+        count = len(hierarchy.levels)
+        #: By member of the sequence, level and payoff.
+        self.members = np.tri(count)[..., None]
+        if extrapolate:
+            self.members = (self.members + np.eye(count)[..., None] / (assumed.nominal - 1))[1:]
+            assumed = replace(assumed, nominal=2 * assumed.nominal)
+        self.nominal = assumed.nominal
+        self.changes = self.members[1:] - self.members[:-1]
+        values, noises = hierarchy.combined(self.changes)
+        pairs = zip(values, noises + hierarchy.rounding, strict=True)
+        self.differences = [Difference(*pair) for pair in pairs]
+        self.decay = decay_of(self.differences, assumed)
+
+    def finest(self) -> Assessment:
+        """The last member. Its difference can be small by luck, where the bias passes through a
+        turning point, so the one before it sets a floor."""
+        k = self.decay.factor
+        return self._assess(-1, self.differences[-2], k / self.nominal, self._check(0 * k))
+
+    def checked(self) -> Assessment:
+        """The member before, with the last difference to rule out a gross error."""
+        k = self.decay.factor
+        return self._assess(-2, self.differences[-1], 1 + k, self._check((1 + k) / _GROSS))
+
+    def _assess(self, m: int, other: Difference, implies: Floats, check: Bound) -> Assessment:
+        """Member m, whose bias is k times its own difference or `implies` times the other."""
+        own, k = self.differences[m], self.decay.factor
+
+        def bias(size: Floats, sigmas: float) -> Floats:
+            larger = np.maximum(k * size, implies * other.at_least(sigmas))
+            return np.where(self.decay.stalled, np.inf, larger)
+
+        value, error = self.hierarchy.combined(self.members[m])
+        likely = bias(np.abs(own.value), PLAUSIBLE)
+        return Assessment(
+            value=self.hierarchy.pilot.centre + value,
+            standard_error=error,
+            bias=likely,
+            certain_bias=bias(own.at_least(_CERTAIN), _CERTAIN),
+            order=self.decay.order,
+            sampling_bound=self._sampling(m, error),
+            bias_bound=self._bias(m, likely, error),
+            check_bound=check,
+        )
+
+    def _sampling(self, m: int, error: Floats) -> Bound:
+        """t(99%) se(Y)."""
+        return self._bound(0 * error, _STRICT * error, self.members[m], self.hierarchy.tail)
+
+    def _bias(self, m: int, bias: Floats, error: Floats) -> Bound:
+        """bias + t(95%, one side) se(Y + k d), and no less noise than two sides of Y would have."""
+        far_end = self.members[m] + self.decay.factor * self.changes[m]
+        noise = np.maximum(self.hierarchy.combined(far_end)[1], error * _TWO_SIDED / _ONE_SIDED)
+        return self._bound(bias, _ONE_SIDED * noise, far_end, self.hierarchy.tail)
+
+    def _check(self, share: Floats) -> Bound:
+        """share · (|d'| + t(95%) se(d')) for the last difference d'."""
+        weights = share * self.changes[-1]
+        value, error = self.hierarchy.combined(weights)
+        return self._bound(np.abs(value), _TWO_SIDED * error, weights, 0 * error)
+
+    def _bound(self, fixed: Floats, margin: Floats, weights: Floats, tail: Floats) -> Bound:
+        """fixed + margin, with margin² shared among the levels as their variances are."""
+        hierarchy = self.hierarchy
+        noise = weights**2 * sum(hierarchy.variances)
+        noise *= margin**2 / np.maximum(noise.sum(0), 1e-300)
+        noise[0] += (_TAIL_MARGIN * tail) ** 2
+        return Bound(fixed + hierarchy.scarcity + hierarchy.rounding, noise)

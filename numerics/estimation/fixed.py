@@ -7,20 +7,20 @@ from itertools import chain
 
 import numpy as np
 
-from freelie.errors import InputError
+from freelie import InputError
+from numerics.analysis.scouting import survey_of
+from numerics.backends.plan import Block, OutOfTimeError
+from numerics.core.grid import Grid
 from numerics.estimation.extrapolation import error_exponents, extrapolation_weights
 from numerics.estimation.result import Estimate, Simulation, Status, finite
 from numerics.estimation.run import Run
-from numerics.estimation.scouting import survey_of
 from numerics.estimation.settings import MOST_REPLICATES
-from numerics.sampling.grid import Grid
-from numerics.sampling.plan import Block, OutOfTimeError
-from numerics.sampling.points import BITS, replicate_keys
-from numerics.sampling.sources import Source
-from numerics.sampling.tally import Tally
-from numerics.sampling.workers import Job
-from numerics.stepping.methods import Method, default_tableau, methods_for
-from numerics.stepping.steppers import NinomiyaVictoir
+from numerics.execution.sources import Source
+from numerics.execution.tally import Tally
+from numerics.execution.workers import Job
+from numerics.noise.points import BITS, replicate_keys
+from numerics.stepping.method import Method, default_tableau
+from numerics.stepping.methods import methods_for
 
 DEFAULT_PATHS = 1 << 16
 DEFAULT_REPLICATES = 16
@@ -30,6 +30,8 @@ DEFAULT_REPLICATES = 16
 _TOLERATED, _FEW = 1e-5, 1e-3
 #: No explicit step is stable if the step times the fastest rate is far above this.
 _UNSTABLE = 8
+#: A path with this share of all the deviations makes the standard error meaningless.
+_DOMINANT = 0.2
 #: Checking a Runge-Kutta method beyond order 12 takes longer than it is worth.
 _HIGHEST_FUJIWARA_ORDER = 6
 
@@ -62,10 +64,8 @@ def run_fixed(run: Run) -> Simulation:
         if settings.fujiwara:
             scheme = scheme or "nv"
             rk = rk or default_tableau(min(2 * settings.grids, _HIGHEST_FUJIWARA_ORDER))
-        methods = methods_for(
-            problem, scheme, rk, steep=survey.steep, coin_per_path=settings.fujiwara
-        )
-    grid = Grid.through(survey.grid.knots, problem.horizon, settings.steps)
+        methods = methods_for(problem, scheme, rk, 1, coin_per_path=settings.fujiwara)
+    grid = Grid.through(survey.knots, problem.horizon, settings.steps)
     result, spoilt = None, True
     while spoilt:
         with run.workers.off_the_clock():
@@ -86,14 +86,11 @@ def run_fixed(run: Run) -> Simulation:
 
 def _exponents(run: Run, method: Method) -> list[int]:
     """The powers that the extrapolation removes, and then the one that remains."""
-    even_until = 0
-    if run.settings.fujiwara:
-        if not (isinstance(method.stepper, NinomiyaVictoir) and method.tableau):
-            raise InputError(
-                f"Fujiwara's extrapolation is for the scheme nv, not {method.name}. Use Romberg's."
-            )
-        even_until = method.tableau.order // 2
-    return error_exponents(method.weak_order, run.settings.grids, even_until=even_until)
+    if run.settings.fujiwara and method.even_until is None:
+        raise InputError(
+            f"Fujiwara's extrapolation is for the scheme nv, not {method.name}. Use Romberg's."
+        )
+    return error_exponents(method.weak_order, run.settings.grids, even_until=method.even_until or 0)
 
 
 def _blocks(run: Run, source: Source) -> Iterator[tuple[int, Block]]:
@@ -106,13 +103,13 @@ def _blocks(run: Run, source: Source) -> Iterator[tuple[int, Block]]:
 
 def _run(run: Run, method: Method, grid: Grid) -> tuple[Simulation, bool]:
     """The result, and whether it is complete but has paths that went wrong."""
-    settings, own = run.settings, len(run.names)
+    settings = run.settings
     paths = settings.paths or DEFAULT_PATHS
     exponents = _exponents(run, method)
     grids = [grid.halved(k) for k in range(settings.grids)]
     run.finish = run.workers.paths + paths * len(grids)
     model = run.model(method, paths * sum(g.steps for g in grids))
-    centre = np.zeros(len(model.observables.program.payoffs.outputs))
+    centre = np.zeros(len(run.names))
     # The pilot follows some hundreds of paths, which only a much longer run repays.
     if settings.sampler == "sobol" and paths >= 4096 and model.fits(grids[-1]):
         with suppress(OutOfTimeError):  # which the run itself then meets, and reports
@@ -136,8 +133,8 @@ def _run(run: Run, method: Method, grid: Grid) -> tuple[Simulation, bool]:
         if len(reached) < len(levels) or reached[-1].paths < reached[0].paths:
             warnings.append("the extrapolation lacks some of its finer paths.")
     finest = reached[-1]
-    for name, mass, heaviest in zip(run.names, finest.mass, finest.heaviest, strict=False):
-        if finest.paths >= 1024 and heaviest > 0.2 * mass:
+    for name, mass, heaviest in zip(run.names, finest.mass, finest.heaviest, strict=True):
+        if finest.paths >= 1024 and heaviest > _DOMINANT * mass:
             warnings.append(f"one path dominates {name}, so its standard error means little.")
         elif mass == 0 and method.layout.independent and not finest.invalid.any():
             warnings.append(f"{name} was the same on every path; a rare event would be missed.")
@@ -153,7 +150,7 @@ def _run(run: Run, method: Method, grid: Grid) -> tuple[Simulation, bool]:
     errors = np.sqrt((np.einsum("l,lqr->qr", weights, shares) ** 2).sum(-1))
     run.estimates = [
         Estimate(float(value), None, finite(error))
-        for value, error in zip((weights @ values)[:own], errors, strict=False)
+        for value, error in zip(weights @ values, errors, strict=True)
     ]
     lost = max(t.invalid.max() / max(t.paths, 1) for t in reached)
     spoilt = status == "fixed" and lost > _TOLERATED

@@ -6,6 +6,8 @@ from dataclasses import dataclass, fields
 from html import escape
 from typing import Any, Literal
 
+from numerics.backends.choice import canonical
+
 #: `fixed`: a run with given steps, which claims nothing about its bias. `doubtful`: such a run in
 #: which paths went wrong or the scheme is unsound. `refused`: no error bound could be found.
 Status = Literal["converged", "fixed", "doubtful", "refused", "out of time", "interrupted"]
@@ -71,6 +73,7 @@ class Simulation:
     invalid_paths: int
     seed: int
     sampler: str
+    #: `numpy`, or for the compiled back end `compiled` if that was asked for, and else `numba`.
     backend: str
     #: Without imports, proofs and compilation, which take `setup_seconds`.
     seconds: float
@@ -96,7 +99,8 @@ class Simulation:
             f"{method}, chosen because {self.reason}",
             f"weak order {self.weak_order} (proof: {self.proof})",
             f"steps × paths: {grids or 'none'}",
-            f"{self.sampler} points, seed {self.seed}, {self.backend}, {self.seconds:.3g} s",
+            f"{self.sampler} points, seed {self.seed}, {canonical(self.backend)}, "
+            f"{self.seconds:.3g} s",
         ]
 
     def __str__(self) -> str:

@@ -6,15 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from numerics.backends.choice import choose_backend, recorded_name
+from numerics.core.grid import Grid
 from numerics.estimation.result import Estimate, Progress, Simulation, Status
 from numerics.estimation.settings import Settings
+from numerics.execution.model import Model
+from numerics.execution.sources import Source
+from numerics.execution.tally import Tally
+from numerics.execution.workers import Workers, available_threads
 from numerics.problems.problem import Problem
-from numerics.sampling.grid import Grid
-from numerics.sampling.pilot import Pilot, run_pilot
-from numerics.sampling.sources import Model, Source, choose_backend
-from numerics.sampling.tally import Tally
-from numerics.sampling.workers import Workers, available_threads
-from numerics.stepping.methods import Method
+from numerics.stepping.method import Method
+from numerics.stepping.observables import TRUNCATED
+from numerics.variance.pilot import Pilot, run_pilot
 
 
 class Run:
@@ -67,10 +70,10 @@ class Run:
 
     def invalid_paths(self, tallies: Sequence[Tally]) -> tuple[int, list[str]]:
         """How many paths went wrong or were truncated, and the warning that says so."""
-        total, own = sum(tally.paths for tally in tallies), len(self.names)
+        total = sum(tally.paths for tally in tallies)
         if not total:
             return 0, []
-        counts = sum(tally.invalid[:own] for tally in tallies)
+        counts = sum(tally.invalid for tally in tallies)
         assert isinstance(counts, np.ndarray)
         warnings, invalid = [], int(counts.max())
         if invalid:
@@ -80,9 +83,7 @@ class Run:
                 f"payoff, or were not finite. For {', '.join(hit)} the mean is over the other "
                 "paths only, and may be far off."
             )
-        # Under truncation, the last output tells whether a path went below zero.
-        shares = [(t.estimate()[0][-1], t.paths) for t in tallies if len(t.centre) > own]
-        clamped = round(sum(share * paths for share, paths in shares if share > 0))
+        clamped = round(sum(tally.diagnostic(TRUNCATED).sum() for tally in tallies))
         if clamped:
             warnings.append(
                 f"{clamped:,} of {total:,} paths left the domain of a root, whose argument was "
@@ -112,7 +113,7 @@ class Run:
             invalid_paths=invalid,
             seed=self.settings.seed,
             sampler=model.sampler,
-            backend=model.backend,
+            backend=recorded_name(model.backend, self.settings.backend),
             seconds=workers.elapsed - workers.preparing,
             setup_seconds=workers.preparing,
             warnings=(*self.problem.warnings, *method.warnings, *counted, *warnings),

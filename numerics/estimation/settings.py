@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
-from freelie.errors import InputError, did_you_mean
+from freelie import InputError
+from freelie.shared import did_you_mean
 
 MOST_LEVELS = 6
 MOST_PATHS = 1 << 44
@@ -46,7 +47,7 @@ class Settings:
         self._whole("seed", 0, (1 << 64) - 1)
         self._whole("threads", 1, MOST_THREADS)
         self._one_of("sampler", "sobol", "random")
-        self._one_of("backend", "auto", "numpy", "numba")
+        self._one_of("backend", "auto", "numpy", "compiled", also="numba")
         if self.seed is None:
             raise InputError(
                 "seed must be a whole number, such as 0, so that the run can be repeated."
@@ -78,9 +79,9 @@ class Settings:
             )
         object.__setattr__(self, name, int(value))
 
-    def _one_of(self, name: str, *choices: str) -> None:
+    def _one_of(self, name: str, *choices: str, also: str | None = None) -> None:
         value = str(getattr(self, name)).casefold()
-        if value not in choices:
+        if value not in (*choices, also):
             raise InputError(f"unknown {name} {value!r}. {did_you_mean(value, choices)}")
         object.__setattr__(self, name, value)
 

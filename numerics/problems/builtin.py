@@ -3,8 +3,9 @@
 import os
 from pathlib import Path
 
-from freelie.errors import InputError, did_you_mean
-from verify.reading import fold_key, read_document
+from freelie import InputError
+from freelie.shared import did_you_mean
+from verify.parsing import fold_key, read_document
 
 
 def _files() -> dict[str, Path]:

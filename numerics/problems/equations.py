@@ -10,14 +10,13 @@ from typing import Any, Literal
 
 from sympy import Add, Expr, S, Symbol
 
-from freelie.errors import InputError, did_you_mean
+from freelie import InputError
+from freelie.shared import did_you_mean
 from numerics.problems.expressions import NOISE_PREFIXES, Builder, Place, Scope, checked
 from numerics.problems.functions import product
 from numerics.problems.printing import format_expression
 from numerics.problems.tables import as_list, declared_name
-from verify.reading import fold_key
-from verify.reading.messages import describe, located
-from verify.reading.syntax import Name, Node, Operation
+from verify.parsing import Name, Node, Operation, describe, fold_key, located
 
 MAX_NOISES = 1000
 MAX_CHAIN = 20

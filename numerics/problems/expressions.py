@@ -9,7 +9,8 @@ from typing import Any
 import sympy
 from sympy import Add, Expr, Rational, S, Symbol
 
-from freelie.errors import InputError, did_you_mean
+from freelie import InputError
+from freelie.shared import did_you_mean
 from numerics.problems.functions import (
     DATE_FUNCTIONALS,
     FUNCTIONS,
@@ -34,10 +35,19 @@ from numerics.problems.symbols import (
     all_parts,
     evaluate,
 )
-from verify.reading.messages import describe
-from verify.reading.syntax import MAX_DIGITS, TOO_LONG, Call, Name, Node, Number, Operation
-from verify.reading.tokens import MAX_TOKENS
-from verify.reading.values import PI, expression_tree
+from verify.parsing import (
+    MAX_DIGITS,
+    MAX_TOKENS,
+    PI,
+    TOO_LONG,
+    Call,
+    Name,
+    Node,
+    Number,
+    Operation,
+    describe,
+    expression_tree,
+)
 
 MAX_PARTS = 2 * MAX_TOKENS
 NOISE_PREFIXES = ("dW", "dB", "dZ")

@@ -4,8 +4,8 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from freelie.errors import InputError
-from verify.reading import Document, fold_key, read_document
+from freelie import InputError
+from verify.parsing import Document, fold_key, read_document
 
 # Each argument of `Problem`, with the keys that give it.
 _KEYS = {

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import sympy
 from sympy import Add, Expr, Mul, Rational, S
 
-from freelie.errors import InputError
+from freelie import InputError
 from numerics.problems.symbols import (
     POINTWISE,
     AtLeast,
@@ -28,7 +28,7 @@ from numerics.problems.symbols import (
     Smaller,
     evaluate,
 )
-from verify.reading.syntax import MAX_DIGITS, TOO_LONG
+from verify.parsing import MAX_DIGITS, TOO_LONG
 
 MAX_EXPONENT = 100_000
 OUT_OF_RANGE = "a number here is beyond the range of floating point (about 1e-308 to 1e308)."

@@ -10,8 +10,9 @@ from typing import Any, NoReturn, TypeAlias
 
 from sympy import Expr, Symbol
 
-from freelie.errors import InputError
+from freelie import InputError
 from numerics.problems.builtin import problem_file
+from numerics.problems.display import problem_latex, problem_text
 from numerics.problems.equations import (
     SDE,
     match_states,
@@ -21,11 +22,10 @@ from numerics.problems.equations import (
 )
 from numerics.problems.expressions import Place, Scope, fixed_parts
 from numerics.problems.file import read_problem_file
-from numerics.problems.printing import problem_latex, problem_text
 from numerics.problems.settings import (
     ROUNDING,
+    Assignments,
     Matrix,
-    Settings,
     number,
     read_correlation,
     read_dates,
@@ -34,8 +34,7 @@ from numerics.problems.settings import (
 )
 from numerics.problems.symbols import HORIZON, At, DateFunctional
 from numerics.problems.tables import as_list, declared_name, named_values
-from verify.reading.messages import describe, located
-from verify.reading.values import is_sympy
+from verify.parsing import describe, is_sympy, located
 
 __all__ = ["SDE", "Problem", "load_problem"]
 
@@ -51,7 +50,7 @@ class _Definition:
     name: str
     scope: Scope
     sde: SDE
-    settings: Settings
+    settings: Assignments
     warnings: tuple[str, ...]
     expectations: Mapping[str, Payoff]
     # By the key to blame: parts that depend on parameters alone, and the times of at(...).
@@ -293,12 +292,12 @@ def _read_settings(
     dates: object,
     *,
     ordered: bool = False,
-) -> Settings:
+) -> Assignments:
     formulas = {
         scope.parameters[name]: read_setting(value, scope, f"parameters.{name}")
         for name, value in named_values(parameters or {}, "parameters").items()
     }
-    return Settings(
+    return Assignments(
         formulas | {HORIZON: read_setting(horizon, scope, "T")},
         {x: read_setting(initial[x.name], scope, f"initial.{x.name}") for x in sde.states},
         read_correlation(correlation, scope, sde.noises, ordered),
@@ -310,7 +309,7 @@ def _define(
     name: object,
     scope: Scope,
     sde: SDE,
-    settings: Settings,
+    settings: Assignments,
     warnings: list[str],
     expectations: object,
 ) -> _Definition:

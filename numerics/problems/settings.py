@@ -9,12 +9,13 @@ from typing import Any
 
 from sympy import Expr, Symbol
 
-from freelie.errors import InputError, did_you_mean
+from freelie import InputError
+from freelie.shared import did_you_mean
 from numerics.problems.expressions import Place, Scope
 from numerics.problems.printing import format_expression
 from numerics.problems.symbols import HORIZON, evaluate
 from numerics.problems.tables import as_list, name_of
-from verify.reading.messages import describe, located
+from verify.parsing import describe, located
 
 MAX_DATES = 100_000
 ROUNDING = 1e-12  # relative: 3*(T/3) must count as T, and a computed correlation of 1 as 1
@@ -24,7 +25,7 @@ Values = Mapping[Symbol, float]
 
 
 @dataclass(frozen=True)
-class Settings:
+class Assignments:
     """The formulas. `correlation` lists (row, column, entry), and `dates` may be a count."""
 
     parameters: Mapping[Symbol, Expr]  # HORIZON among them
@@ -32,7 +33,7 @@ class Settings:
     correlation: tuple[tuple[int, int, Expr], ...]
     dates: tuple[Expr, ...] | Expr
 
-    def changed(self, changes: Mapping[Any, object], scope: Scope) -> "Settings":
+    def changed(self, changes: Mapping[Any, object], scope: Scope) -> "Assignments":
         """These settings with some parameters, initial values or the horizon replaced."""
         parameters, initial = dict(self.parameters), dict(self.initial)
         for key, value in changes.items():

@@ -4,10 +4,8 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from freelie.errors import InputError
-from verify.reading.messages import describe
-from verify.reading.tokens import plain_name
-from verify.reading.values import is_sympy
+from freelie import InputError
+from verify.parsing import describe, is_sympy, plain_name
 
 MAX_ENTRIES = 10_000
 

@@ -5,13 +5,10 @@ from dataclasses import dataclass
 
 from sympy import Add, Expr, Mul, Symbol
 
+from numerics.analysis.equations import MIDDLE
+from numerics.analysis.formulas import Formulas
+from numerics.core.lanes import Lanes, State, Value
 from numerics.problems.symbols import TIME
-from numerics.stepping.formulas import Formulas
-from numerics.stepping.lanes import Lanes, State, Value
-
-#: The middle of the current step. Conditions on time are read there, so that every stage of a
-#: step sees the same side of a jump in the coefficients.
-MIDDLE = Symbol("@middle")
 
 
 @dataclass(frozen=True)

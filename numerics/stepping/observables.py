@@ -8,6 +8,18 @@ from typing import Any
 
 from sympy import Add, Expr, Integer, Rational, S, Symbol, erf, exp, tanh
 
+from numerics.analysis.equations import (
+    CONDITIONS,
+    KINKS,
+    MIDDLE,
+    Equations,
+    parts_of,
+    rewrite,
+    switch,
+)
+from numerics.analysis.formulas import Formulas
+from numerics.analysis.singularities import singularities_of, truncated
+from numerics.core.grid import SAME_TIME
 from numerics.problems.symbols import (
     HORIZON,
     TIME,
@@ -24,14 +36,11 @@ from numerics.problems.symbols import (
     Magnitude,
     Smaller,
 )
-from numerics.sampling.grid import SAME_TIME
-from numerics.stepping.equations import CONDITIONS, KINKS, Equations, parts_of, rewrite, switch
-from numerics.stepping.fields import MIDDLE
-from numerics.stepping.formulas import Formulas
-from numerics.stepping.program import Program
-from numerics.stepping.singularities import singularities_of, truncated
-from numerics.stepping.steppers import Stepper
+from numerics.stepping.program import Outputs, Program
+from numerics.stepping.stepper import Stepper
 
+#: Diagnostics under truncation: how far a path went below a root's domain, and whether it did.
+DEPTH, TRUNCATED = "depth", "truncated"
 _OBSERVED = Symbol("@observed")
 #: For each functional of the dates, its starting value and how it takes in one more.
 _FOLDS: dict[Any, tuple[float, Callable[..., Expr]]] = {
@@ -50,8 +59,11 @@ _FLAT = (*CONDITIONS, *KINKS, erf, exp, tanh)
 class PayoffShape:
     """What one payoff's formula says about how it depends on the noise."""
 
-    #: Its places among the `features` and the `flipped` of the observables.
-    features: range
+    #: Places among the observables' `features`: of the payoff, unless it is a Python function,
+    #: and of what decides each of its conditions and kinks.
+    value: int | None
+    switches: range
+    #: Its places among the observables' `flipped`.
     flipped: range
     discontinuous: bool
     #: Whether it could be the same on many paths, features and all, and yet not be constant.
@@ -59,13 +71,14 @@ class PayoffShape:
     #: The states that it depends on, directly or not.
     depends_on: tuple[int, ...]
 
+    @property
+    def features(self) -> list[int]:
+        return [] if self.value is None else [self.value, *self.switches]
+
 
 @dataclass(frozen=True, eq=False)
 class Observables:
-    """A program whose outputs are the payoffs, with NaN for a path that went wrong.
-
-    Under truncation two more follow: how far a path went below a root's domain, and whether it did.
-    """
+    """A program whose outputs are NaN for a path that went wrong, and what is known of them."""
 
     program: Program
     starts: tuple[float, ...]
@@ -74,6 +87,7 @@ class Observables:
     #: The change in a payoff when one of its conditions is turned the other way.
     flipped: Formulas
     shapes: tuple[PayoffShape, ...]
+    control_shapes: tuple[PayoffShape, ...]
 
 
 class _Trackers:
@@ -117,6 +131,7 @@ def observables_of(
     equations: Equations,
     letters: int,
     expectations: tuple[Expr | None, ...],
+    controls: tuple[Expr, ...],
     truncates: bool,
 ) -> Observables:
     """`expectations` has None for each payoff that is a Python function, and is added later."""
@@ -128,18 +143,18 @@ def observables_of(
     roots = [root.xreplace({MIDDLE: TIME}) for root in singular.roots]
     trackers = _Trackers()
     payoffs = []
-    for written in expectations:
+    for written in (*expectations, *controls):
         payoff = Integer(0) if written is None else written
         if truncates:
             payoff = truncated(payoff, equations)
         payoffs.append(rewrite(payoff, trackers.functional).xreplace({TIME: HORIZON}))
 
     checks = [*states, *(trackers.same_sign(p.xreplace({MIDDLE: TIME})) for p in singular.poles)]
-    extras = []
+    diagnostics = {}
     if truncates and roots:
         below = Add(*(Larger(-root, 0) for root in dict.fromkeys([*roots, *equations.nonnegative])))
         depth = trackers.add("depth", 0.0, lambda kept: Larger(kept, below))
-        extras = [depth, Greater(depth, 0)]
+        diagnostics = {DEPTH: depth, TRUNCATED: Greater(depth, 0)}
     else:
         ends = [root.xreplace({TIME: HORIZON}) for root in roots if equations.moves(root)]
         checks += [Choose(AtLeast(root, 0), 0, S.NaN) for root in ends]
@@ -148,9 +163,19 @@ def observables_of(
     kept = list(trackers.symbols.values())
     inputs = [*parameters, *states, *kept]
     updates = Formulas.of([*parameters, TIME, _OBSERVED, *states, *kept], trackers.updates)
-    outputs = Formulas.of(inputs, [Choose(healthy, e, S.NaN) for e in payoffs + extras])
+    results = [Choose(healthy, e, S.NaN) for e in (*payoffs, *diagnostics.values())]
+    outputs = Outputs(len(expectations), len(controls), tuple(diagnostics))
     cost = stepper.cost + updates.cost
-    program = Program(stepper, len(parameters), len(states), letters, updates, outputs, cost)
+    program = Program(
+        stepper,
+        len(parameters),
+        len(states),
+        letters,
+        updates,
+        Formulas.of(inputs, results),
+        outputs,
+        cost,
+    )
 
     varying = {*states, *kept}
 
@@ -162,14 +187,15 @@ def observables_of(
     features: list[Expr] = []
     flipped: list[Expr] = []
     described = []
-    for written, payoff in zip(expectations, payoffs, strict=True):
+    for written, payoff in zip((*expectations, *controls), payoffs, strict=True):
         corners = flat_parts([payoff], CONDITIONS + KINKS)[:_MOST_SWITCHES]
         # A payoff is flat on one side of its strike, but what it is compared with is not.
         own = [payoff, *map(switch, corners)] if written is not None else []
         turned = [payoff.xreplace({c: 1 - c}) - payoff for c in corners if c.func in CONDITIONS]
         described.append(
             PayoffShape(
-                features=range(len(features), len(features) + len(own)),
+                value=len(features) if own else None,
+                switches=range(len(features) + 1, len(features) + len(own)),
                 flipped=range(len(flipped), len(flipped) + len(turned)),
                 discontinuous=written is None or singular.jumps or written.has(*CONDITIONS),
                 opaque=written is None or hiding or len(flat_parts([payoff], _FLAT)) > len(corners),
@@ -179,7 +205,8 @@ def observables_of(
         features += own
         flipped += turned
     formulas = Formulas.of(inputs, features), Formulas.of(inputs, flipped)
-    return Observables(program, tuple(trackers.starts), *formulas, tuple(described))
+    shapes = tuple(described[: outputs.payoffs]), tuple(described[outputs.payoffs :])
+    return Observables(program, tuple(trackers.starts), *formulas, *shapes)
 
 
 def _dependencies(equations: Equations, payoff: Expr | None) -> tuple[int, ...]:

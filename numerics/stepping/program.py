@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from numerics.stepping.formulas import Formulas
-from numerics.stepping.lanes import Lanes, State, Table, Value
-from numerics.stepping.steppers import Step, Stepper
+from numerics.analysis.formulas import Formulas
+from numerics.core.lanes import Lanes, State, Table, Value
+from numerics.stepping.stepper import Step, Stepper
 
 
 @dataclass(frozen=True)
@@ -15,7 +15,7 @@ class Tables:
     parameters: Table
     #: The state, followed by the trackers.
     initial: Table
-    directions: Table
+    constants: Table
     steps: Value
     times: Table
     #: 1 at each time that is an observation date, and 0 at the others.
@@ -30,6 +30,21 @@ class Tables:
 
 
 @dataclass(frozen=True)
+class Outputs:
+    """What the results of a path are, in order. Its weight comes after them."""
+
+    #: How many are the problem's expectations.
+    payoffs: int
+    #: How many are control variates.
+    controls: int
+    #: The names of those that tell how the path went.
+    diagnostics: tuple[str, ...]
+
+    def __len__(self) -> int:
+        return self.payoffs + self.controls + len(self.diagnostics)
+
+
+@dataclass(frozen=True)
 class Program:
     """A stepper and its payoffs. Trackers carry what the payoffs need to know about the past."""
 
@@ -38,7 +53,8 @@ class Program:
     states: int
     letters: int
     trackers: Formulas
-    payoffs: Formulas
+    results: Formulas
+    outputs: Outputs
     #: Roughly the number of arithmetic operations in one step of one path.
     cost: int
 
@@ -48,7 +64,7 @@ class Program:
         return self.states + len(self.trackers.outputs)
 
     def walk(self, lanes: Lanes, tables: Tables) -> State:
-        """The payoffs of one path in each lane, and last the path's weight."""
+        """The outputs of one path in each lane, and last the path's weight."""
         parameters = [tables.parameters[i] for i in range(self.parameters)]
 
         def observe(k: Value, x: State, kept: State) -> State:
@@ -60,7 +76,7 @@ class Program:
         def step_at(k: Value) -> Step:
             start, end = tables.times[k], tables.times[k + 1]
             rows = tables.noise, tables.first_rows[k], self.letters
-            return Step(lanes, parameters, start, end - start, *rows, tables.directions)
+            return Step(lanes, parameters, start, end - start, *rows, tables.constants)
 
         def advance(k: Value, state: State) -> State:
             x, kept = state[: self.states], state[self.states :]
@@ -72,4 +88,4 @@ class Program:
         end = lanes.repeat(tables.steps, advance, start)
         z, widening = tables.widened
         weight = widening * lanes.call("exp", 0.5 * (1.0 - widening * widening) * z * z)
-        return [*self.payoffs(lanes, *parameters, *end), weight]
+        return [*self.results(lanes, *parameters, *end), weight]

@@ -7,12 +7,12 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from freelie.errors import InputError, did_you_mean
-from freelie.printing import columns
+from freelie import InputError
+from freelie.shared import columns, did_you_mean
 from numerics.estimation.result import Estimate, Simulation, finite
 from numerics.problems.problem import Problem, load_problem
 from numerics.simulation import simulate
-from numerics.stepping.methods import SQUARE_ROOT, methods_for
+from numerics.stepping.methods import FAMILIES, methods_for
 from numerics.studies.curves import Curve, curve_rows
 from numerics.studies.plots import Panel, save_figure
 
@@ -110,8 +110,9 @@ def study_convergence(
         raise InputError(f"the reference must be a finite number, not {reference}.")
     loaded = loaded.with_expectations({name: loaded.expectations[name]})
     if schemes is None:
-        special = next(methods_for(loaded, None, None)).name == SQUARE_ROOT
-        schemes = ("euler", SQUARE_ROOT) if special else ("euler", "nv", "nn", "nn3")
+        best = next(methods_for(loaded, None, None, 1)).name
+        special = any(best == family.name for family in FAMILIES)
+        schemes = ("euler", best) if special else ("euler", "nv", "nn", "nn3")
     if isinstance(schemes, str) or not schemes or not steps:
         raise InputError("give a list of at least one scheme, and of at least one number of steps.")
     shared: dict[str, Any] = {"seed": seed, "backend": backend, "threads": threads}

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from freelie import Expansion, expand_words
-from freelie.printing import columns
+from freelie.shared import columns
 from numerics.estimation.result import Simulation
 from numerics.simulation import simulate
 from numerics.studies.paper import OPTION, TRUE_VALUE

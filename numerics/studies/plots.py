@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from freelie.errors import InputError
+from freelie import InputError
 from numerics.studies.curves import Curve
-from verify.reading import write_bytes
+from verify.parsing import write_bytes
 
 _FORMATS = ("png", "pdf", "svg")
 _MARKERS = "osD^Pp*Xh"

@@ -9,21 +9,21 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from freelie.errors import InputError
-from freelie.printing import columns
+from freelie import InputError
+from freelie.shared import columns
+from numerics.backends.choice import canonical
 from numerics.estimation.result import Simulation
 from numerics.studies import paper
 from numerics.studies.convergence import sampling_curve, uninterrupted
 from numerics.studies.curves import Curve, curve_rows
 from numerics.studies.plots import Panel, save_figure
 from verify import check_tableau
-from verify.reading import write_text
-from verify.schemes import printed_equations
-from verify.tableaux import butcher7_as_printed
+from verify.parsing import write_text
+from verify.simulator import butcher7_as_printed, printed_equations
 
 _MOST_STEPS = 32
 #: The most paths behind one point of a figure.
-_EFFORT = {"numba": 1 << 22, "numpy": 1 << 17}
+_EFFORT = {"compiled": 1 << 22, "numpy": 1 << 17}
 _FIGURES = "discretisation.png", "sampling.png"
 
 
@@ -95,9 +95,8 @@ class Reproduction:
                 curve_rows("steps", self.by_steps)
             ),
             "Figure 2: standard error against paths": columns(curve_rows("paths", self.by_paths)),
-            f"Accuracy {paper.ACCURACY:g}, with its settings ({self.backend}, one thread)": (
-                columns([header, *table])
-            ),
+            f"Accuracy {paper.ACCURACY:g}, with its settings "
+            f"({canonical(self.backend)}, one thread)": (columns([header, *table])),
             "The paper's claims": "\n".join(
                 f"{'confirmed' if ok else 'NOT confirmed'}: {claim}\n    {evidence}"
                 for claim, ok, evidence in self.claims
@@ -146,7 +145,7 @@ def reproduce(
     """Repeat the paper's experiment. Only `full` runs Euler's 2,000 steps on all 1e8 paths."""
     if backend == "auto":
         backend = "numba" if find_spec("llvmlite") else "numpy"
-    effort = _EFFORT.get(backend, 1 << 17)
+    effort = _EFFORT.get(canonical(backend), 1 << 17)
     shared: dict[str, Any] = {"seed": seed, "backend": backend, "threads": threads}
 
     def run(**options: Any) -> Simulation:

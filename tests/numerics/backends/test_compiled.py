@@ -11,12 +11,12 @@ pytest.importorskip("llvmlite")
 
 from numerics import load_problem, sample_paths, simulate
 from numerics.backends import compiled, jit, kernels
+from numerics.backends.choice import choose_backend
+from numerics.backends.plan import Block
+from numerics.core.grid import Grid
 from numerics.estimation.run import Run
 from numerics.estimation.settings import Settings
-from numerics.sampling.grid import Grid
-from numerics.sampling.plan import Block
-from numerics.sampling.points import replicate_keys
-from numerics.sampling.sources import choose_backend
+from numerics.noise.points import replicate_keys
 from numerics.stepping.methods import methods_for
 
 

@@ -10,7 +10,7 @@ from scipy.stats import norm
 
 from freelie import InputError
 from numerics import load_problem, simulate
-from numerics.estimation.bounds import Convergence, Difference, decay_of
+from numerics.estimation.decay import Convergence, Difference, decay_of
 
 STUDY = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks" / "error_bounds.py"))
 WIENER, LOGNORMAL = {"dX": "dW"}, {"dX": "0.2*X*dW", "X": 1}
@@ -162,7 +162,7 @@ def test_a_coefficient_that_is_undefined_at_the_start_is_named(sde):
 
 
 def test_the_time_limit_reaches_into_a_long_numpy_block(sde, monkeypatch):
-    monkeypatch.setattr("numerics.sampling.workers._GRACE", 0.0)
+    monkeypatch.setattr("numerics.execution.workers._GRACE", 0.0)
     result = simulate(sde("X", dX="-1e5*X*dt + dW", X=1), backend="numpy", max_seconds=0.3)
     assert (result.status, result.paths) == ("out of time", 0)
 

@@ -16,11 +16,12 @@ from scipy.linalg import expm
 
 from numerics import Problem
 from numerics.backends import arrays
+from numerics.backends.plan import Block
+from numerics.core.grid import Grid
 from numerics.estimation.extrapolation import error_exponents, extrapolation_weights
-from numerics.sampling.grid import Grid
-from numerics.sampling.plan import Block
-from numerics.sampling.sources import Model
-from numerics.stepping.methods import default_tableau, methods_for
+from numerics.execution.model import Model
+from numerics.stepping.method import default_tableau
+from numerics.stepping.methods import methods_for
 
 NOISES = 3
 

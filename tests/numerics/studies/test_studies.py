@@ -31,7 +31,7 @@ def test_unsound_runs_are_left_out_and_names_stay_text(tmp_path):
 
 def test_the_reproduction_confirms_the_papers_table(tmp_path, cli, monkeypatch):
     pytest.importorskip("llvmlite")
-    monkeypatch.setattr(reproduction, "_EFFORT", {"numba": 1 << 17})
+    monkeypatch.setattr(reproduction, "_EFFORT", {"compiled": 1 << 17})
     run = cli("reproduce", "--out", tmp_path, "--json")
     assert run.code == 0
     assert run.json == json.loads((tmp_path / "results.json").read_text())

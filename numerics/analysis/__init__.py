@@ -1,0 +1,1 @@
+"""What the equations say: boundaries, switches, stiffness and known means."""

@@ -1,0 +1,193 @@
+"""An SDE in the form that steppers are built from, and the change between the two calculi."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+from sympy import Add, Expr, Mul, Pow, Rational, Symbol
+
+from numerics.analysis.formulas import Formulas
+from numerics.core.arrays import Floats
+from numerics.core.lanes import ARRAYS, Value
+from numerics.problems.equations import SDE
+from numerics.problems.problem import Problem
+from numerics.problems.symbols import (
+    HORIZON,
+    TIME,
+    AtLeast,
+    Choose,
+    Greater,
+    Larger,
+    Magnitude,
+    Smaller,
+    all_parts,
+)
+
+#: The middle of the current step. Conditions on time are read there, so that every stage of a
+#: step sees the same side of a jump in the coefficients.
+MIDDLE = Symbol("@middle")
+CONDITIONS = (Greater, AtLeast)
+KINKS = (Larger, Smaller, Magnitude)
+Pairs = tuple[tuple[int, int], ...]
+
+
+def rewrite(expression: Expr, rule: Callable[[Expr], Expr]) -> Expr:
+    """Apply `rule` to every part, innermost first."""
+    if not expression.args:
+        return expression
+    parts = tuple(rewrite(part, rule) for part in expression.args)
+    return rule(expression if parts == expression.args else expression.func(*parts))
+
+
+def parts_of(expressions: Iterable[Expr], *, certain: bool = False) -> Iterator[Expr]:
+    """`all_parts` without the symbols and numbers."""
+    return (part for part in all_parts(expressions, certain=certain) if part.args)
+
+
+def is_root(part: Expr) -> bool:
+    return bool(part.is_Pow and not part.exp.is_Integer)
+
+
+def switch(part: Expr) -> Expr:
+    """The expression whose sign decides a condition or a kink."""
+    return part.args[0] if isinstance(part, Magnitude) else part.args[0] - part.args[1]
+
+
+def _correlation(i: int, j: int) -> Symbol:
+    return Symbol(f"@rho{min(i, j)},{max(i, j)}")
+
+
+@dataclass(frozen=True)
+class Equations:
+    """dX_i = drift_i dt + Σ_j diffusion_ij dW_j. No parameter's value is part of it."""
+
+    states: tuple[Symbol, ...]
+    #: The problem's parameters, T, and the correlation of each of the `correlated` pairs.
+    parameters: tuple[Symbol, ...]
+    drift: tuple[Expr, ...]
+    diffusion: tuple[tuple[Expr, ...], ...]
+    calculus: str
+    correlated: Pairs
+    #: The states that start at 0 or above, and are a plain factor of something under a root.
+    nonnegative: tuple[Symbol, ...] = ()
+
+    @property
+    def noises(self) -> int:
+        return len(self.diffusion[0])
+
+    @property
+    def columns(self) -> list[tuple[Expr, ...]]:
+        """The field of each noise."""
+        return list(zip(*self.diffusion, strict=True))
+
+    @cached_property
+    def noise_terms(self) -> tuple[Expr, ...]:
+        return tuple(entry for row in self.diffusion for entry in row if entry != 0)
+
+    @property
+    def terms(self) -> tuple[Expr, ...]:
+        return (*self.drift, *self.noise_terms)
+
+    def moves(self, expression: Expr) -> bool:
+        """Whether the expression depends on the state."""
+        return not expression.free_symbols.isdisjoint(self.states)
+
+    def mapped(self, change: Callable[[Expr], Expr]) -> "Equations":
+        diffusion = tuple(tuple(map(change, row)) for row in self.diffusion)
+        return replace(self, drift=tuple(map(change, self.drift)), diffusion=diffusion)
+
+    def drift_in(self, calculus: str) -> tuple[Expr, ...]:
+        """The drift of the same process, written in the given calculus."""
+        return tuple(self.component_in(calculus, row) for row in range(len(self.states)))
+
+    def component_in(self, calculus: str, row: int) -> Expr:
+        """Itô drift_i = Stratonovich drift_i + ½ Σ_jkm ρ_jk diffusion_mk ∂_m diffusion_ij."""
+        if calculus == self.calculus:
+            return self.drift[row]
+        correlated = set(self.correlated)
+        terms = []
+        for j, entry in enumerate(self.diffusion[row]):
+            for state, others in zip(self.states, self.diffusion, strict=True):
+                if entry.args or entry.is_Symbol:
+                    slope = entry.diff(state) if state in entry.free_symbols else 0
+                    terms += [
+                        slope * other * (1 if j == k else _correlation(j, k))
+                        for k, other in enumerate(others if slope != 0 else ())
+                        if j == k or (min(j, k), max(j, k)) in correlated
+                    ]
+        return self.drift[row] + Rational(1 if calculus == "ito" else -1, 2) * Add(*terms)
+
+    def numbers(self, problem: Problem) -> Floats:
+        """The values of `parameters`."""
+        own = [problem.values[symbol] for symbol in (*problem.sde.parameters, HORIZON)]
+        return np.array([*own, *(problem.correlation[i][j] for i, j in self.correlated)])
+
+    def evaluate(
+        self, expressions: Iterable[Expr], numbers: Floats, time: Value, state: Iterable[Value]
+    ) -> list[Value]:
+        """The expressions on NumPy arrays of times and states."""
+        formulas = _formulas((*self.parameters, MIDDLE, TIME, *self.states), tuple(expressions))
+        with np.errstate(all="ignore"):
+            return formulas(ARRAYS, *numbers, time, time, *state)
+
+
+_formulas = lru_cache(maxsize=256)(Formulas.of)
+
+
+@lru_cache(maxsize=16)
+def equations_of(problem: Problem) -> Equations:
+    """The problem's SDE with conditions on time read at the middle of each step.
+
+    An exponent that is a parameter is replaced by its value where that is a multiple of ½, since
+    the value then changes what kind of equation this is.
+    """
+    general, exponents = _general(problem.sde, problem.correlated)
+    values = general.evaluate(exponents, general.numbers(problem), 0.0, problem.initial)
+    pinned = tuple(
+        (exponent, Rational(int(2 * value), 2))
+        for exponent, value in zip(exponents, values, strict=True)
+        if abs(value) <= 64 and 2 * value == int(2 * value)
+    )
+    return _pinned(general, pinned, tuple(x >= 0 for x in problem.initial))
+
+
+@lru_cache(maxsize=64)
+def _general(sde: SDE, correlated: Pairs) -> tuple[Equations, tuple[Expr, ...]]:
+    parameters = (*sde.parameters, HORIZON, *(_correlation(*pair) for pair in correlated))
+    written = Equations(sde.states, parameters, sde.drift, sde.diffusion, sde.calculus, correlated)
+
+    def at_middle(part: Expr) -> Expr:
+        if not isinstance(part, CONDITIONS + KINKS) or written.moves(part) or not part.has(TIME):
+            return part
+        if isinstance(part, CONDITIONS):
+            return part.xreplace({TIME: MIDDLE})
+        a, b = (part.args[0], -part.args[0]) if isinstance(part, Magnitude) else part.args
+        above = Greater(switch(part).xreplace({TIME: MIDDLE}), 0)
+        return Choose(above, b, a) if isinstance(part, Smaller) else Choose(above, a, b)
+
+    equations = written.mapped(lambda entry: rewrite(entry, at_middle))
+    exponents = [part.exp for part in parts_of(equations.terms) if part.is_Pow]
+    fixed = [e for e in exponents if not e.is_Number and e.free_symbols <= set(parameters)]
+    return equations, tuple(dict.fromkeys(fixed))
+
+
+@lru_cache(maxsize=64)
+def _pinned(
+    equations: Equations, pinned: tuple[tuple[Expr, Expr], ...], signs: tuple[bool, ...]
+) -> Equations:
+    values = dict(pinned)
+
+    def pin(part: Expr) -> Expr:
+        return Pow(part.base, values[part.exp]) if part.is_Pow and part.exp in values else part
+
+    equations = equations.mapped(lambda entry: rewrite(entry, pin)) if pinned else equations
+    roots = [part.base for part in parts_of(equations.terms, certain=True) if is_root(part)]
+    products = [Mul.make_args(root) for root in roots if not root.could_extract_minus_sign()]
+    nonnegative = [
+        x
+        for x, sign in zip(equations.states, signs, strict=True)
+        if sign
+        and any(x in factors and sum(f.has(x) for f in factors) == 1 for factors in products)
+    ]
+    return replace(equations, nonnegative=tuple(nonnegative))

@@ -1,0 +1,154 @@
+"""Means that solve ordinary differential equations in an affine model, for use as controls.
+
+These are the means of states with an affine drift, and of exponentials of sums of them, such as a
+discount factor or a price written by its logarithm (Duffie, Pan and Singleton 2000).
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import combinations
+
+import numpy as np
+from sympy import Expr, Integer, exp, expand
+
+from numerics.analysis.equations import Equations, parts_of
+from numerics.analysis.square_roots import over_root
+from numerics.core.arrays import Floats
+from numerics.problems.problem import Problem
+from numerics.problems.symbols import At, DateMean, DateSum, PathFunctional
+
+#: A bound on the relative error of these means.
+ACCURACY = 1e-10
+_MOST = 16
+
+
+@dataclass(frozen=True)
+class _Row:
+    """A state's affine drift, and its noise as multiples of 1 and of each factor's root."""
+
+    drift: tuple[Expr, ...]
+    #: By root and noise; None if the noise is also a multiple of the state itself.
+    loadings: tuple[tuple[Expr, ...], ...] | None
+
+
+def _affine(expression: Expr, equations: Equations) -> tuple[Expr, ...] | None:
+    """The coefficient of each state and the constant term, if all depend on parameters alone."""
+    states = equations.states
+    if not expression.is_polynomial(*states):
+        return None
+    plain = expand(expression)
+    terms = (*map(plain.diff, states), plain.xreplace(dict.fromkeys(states, Integer(0))))
+    return terms if all(term.free_symbols <= set(equations.parameters) for term in terms) else None
+
+
+@lru_cache(maxsize=64)
+def _affine_rows(equations: Equations, factors: tuple[int, ...]) -> dict[int, _Row]:
+    """The states whose drift is affine in states of which the same is true.
+
+    Their noise must be a constant or a multiple of the state itself, perhaps times the root of a
+    factor. It is then a true martingale, and the means solve the drift's differential equation.
+    """
+    states, fixed = equations.states, set(equations.parameters)
+
+    def loadings(row: int, unit: Expr) -> tuple[tuple[Expr, ...], ...] | None:
+        columns = []
+        for entry in equations.diffusion[row]:
+            forms = [entry, *(over_root(entry, states[f]) for f in factors)]
+            fits = [form is not None and (form / unit).free_symbols <= fixed for form in forms]
+            if not any(fits):
+                return None
+            columns.append(
+                [f if k == fits.index(True) else Integer(0) for k, f in enumerate(forms)]
+            )
+        return tuple(zip(*columns, strict=True))
+
+    rows = {}
+    for i, drift in enumerate(equations.drift_in("ito")):
+        additive = loadings(i, Integer(1))
+        if (additive or loadings(i, states[i])) and (terms := _affine(drift, equations)):
+            rows[i] = _Row(terms, additive)
+    while open_ended := [
+        i
+        for i, row in rows.items()
+        if any(e != 0 and j not in rows for j, e in enumerate(row.drift[:-1]))
+    ]:
+        rows = {i: row for i, row in rows.items() if i not in open_ended}
+    return rows
+
+
+class _AffineModel:
+    def __init__(self, problem: Problem, equations: Equations, factors: tuple[int, ...]) -> None:
+        self.problem, self.equations, self.factors = problem, equations, factors
+        self.parameters = equations.numbers(problem)
+        self.rows = _affine_rows(equations, factors)
+        #: The drift, on the states followed by a constant 1.
+        self.system = np.zeros((len(problem.initial) + 1,) * 2)
+        for i, row in self.rows.items():
+            self.system[i] = self.numbers(row.drift)
+        self.start = np.array([*problem.initial, 1.0])
+
+    def numbers(self, expressions: tuple[Expr, ...]) -> Floats:
+        values = self.equations.evaluate(expressions, self.parameters, 0.0, self.problem.initial)
+        return np.array(values, float)
+
+    def mean(self, row: int, times: tuple[float, ...]) -> float:
+        from scipy.linalg import expm
+
+        return float(
+            (expm(self.system * np.array(times)[:, None, None])[:, row] @ self.start).mean()
+        )
+
+    def exponential(self, exponent: Expr) -> float:
+        """E[exp(u·X_T)] = exp(u(T)·X_0), where u solves Riccati's equation; NaN if it cannot."""
+        from scipy.integrate import solve_ivp
+
+        if not (terms := _affine(exponent, self.equations)):
+            return np.nan
+        u = self.numbers(terms)
+        reached = u != 0
+        for _ in u:
+            reached |= reached @ (self.system != 0)
+        correlation = np.array(self.problem.correlation)
+        loadings = np.zeros((1 + len(self.factors), len(u), len(correlation)))
+        for i in np.flatnonzero(reached[:-1]).tolist():
+            if i not in self.rows or not (own := self.rows[i].loadings):
+                return np.nan
+            loadings[:, i] = [self.numbers(part) for part in own]
+        if any((a @ correlation @ b.T).any() for a, b in combinations(loadings, 2)):
+            return np.nan
+        covariances = loadings @ correlation @ loadings.swapaxes(1, 2)
+
+        def rate(_: float, u: Floats) -> Floats:
+            change = u @ self.system
+            change[[-1, *self.factors]] += covariances @ u @ u / 2
+            return change
+
+        solved = solve_ivp(rate, (0, self.problem.horizon), u, "DOP853", rtol=1e-13, atol=1e-14)
+        return float(np.exp(solved.y[:, -1] @ self.start)) if solved.success else np.nan
+
+
+def known_means(
+    problem: Problem, equations: Equations, factors: tuple[int, ...]
+) -> dict[Expr, float]:
+    """The parts of the payoffs whose means are known, with those means.
+
+    `factors` are the rows of the square-root states.
+    """
+    model, states = _AffineModel(problem, equations, factors), equations.states
+    known = {states[i]: i for i in model.rows}
+    written = [e for e in problem.expectations.values() if isinstance(e, Expr)]
+    functionals = [part for part in parts_of(written) if isinstance(part, PathFunctional)]
+    at_the_end = [e.xreplace(dict.fromkeys(functionals, Integer(1))) for e in written]
+    exponentials = [p for p in parts_of(at_the_end) if p.func is exp and equations.moves(p)]
+    means = {part: model.exponential(part.args[0]) for part in exponentials[:_MOST]}
+    means = {part: mean for part, mean in means.items() if np.isfinite(mean)}
+    rest = [e.xreplace(dict.fromkeys(means, Integer(1))) for e in at_the_end]
+    for state, row in known.items():
+        if any(e.has(state) for e in rest):
+            means[state] = model.mean(row, (problem.horizon,))
+    for part in functionals:
+        if part.args[0] in known and isinstance(part, (At, DateMean, DateSum)):
+            times = (problem.time_of(part.args[1]),) if isinstance(part, At) else problem.dates
+            count = len(times) if part.func is DateSum else 1
+            means[part] = model.mean(known[part.args[0]], times) * count
+    return {part: mean for part, mean in list(means.items())[:_MOST] if np.isfinite(mean)}

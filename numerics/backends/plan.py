@@ -1,0 +1,92 @@
+"""Everything that is needed to compute any block of paths on one grid, on any machine."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from numerics.core.arrays import Floats, Integers
+from numerics.noise.construction import Construction
+from numerics.noise.points import SOBOL_DIMENSIONS
+from numerics.stepping.program import Outputs, Program
+
+
+class OutOfTimeError(Exception):
+    """The time limit has passed."""
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A program with the numbers of its `Tables`, and the way to make its noise."""
+
+    program: Program
+    parameters: Floats
+    initial: Floats
+    constants: Floats
+    times: Floats
+    observed: Floats
+    construction: Construction
+    sampler: str
+    #: A block on NumPy can take minutes, so it gives up when `time.perf_counter` passes this.
+    deadline: float
+
+    @property
+    def steps(self) -> int:
+        return len(self.times) - 1
+
+    @property
+    def dimensions(self) -> int:
+        return len(self.construction.rows)
+
+    @property
+    def sobol_dimensions(self) -> int:
+        return min(self.dimensions, SOBOL_DIMENSIONS) if self.sampler == "sobol" else 0
+
+    @property
+    def cost(self) -> int:
+        """Roughly the number of arithmetic operations in one path."""
+        mapping = sum(maps.matrix.size * len(maps.inputs) for maps in self.construction.maps)
+        return self.steps * self.program.cost + 60 * self.dimensions + mapping + 60
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """The points `start` to `start + count - 1` of each of some replicates."""
+
+    keys: NDArray[np.uint64]
+    start: int
+    count: int
+    #: Values that replace the leading normals, by coordinate, replicate and point.
+    leading: Floats | None = None
+    #: The indices of the times at which the state is recorded.
+    recorded: Integers | None = None
+
+    def record_slots(self, plan: Plan) -> Integers:
+        """For each time, its place in the record, or -1."""
+        slots = np.full(plan.steps + 1, -1)
+        if self.recorded is not None:
+            slots[self.recorded] = np.arange(len(self.recorded))
+        return slots
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    #: By payoff, replicate and point. NaN marks a path that went wrong.
+    payoffs: Floats
+    #: By control variate, replicate and point.
+    controls: Floats
+    #: Each by replicate and point.
+    diagnostics: Mapping[str, Floats]
+    #: By replicate and point; their mean is 1.
+    weights: Floats
+    #: By recorded time, state or tracker, replicate and point.
+    record: Floats
+
+    @staticmethod
+    def of(outputs: Outputs, rows: Floats, record: Floats) -> "Outcome":
+        """Name the rows that `Program.walk` gives."""
+        end = outputs.payoffs + outputs.controls
+        diagnostics = dict(zip(outputs.diagnostics, rows[end:-1], strict=True))
+        payoffs, controls = rows[: outputs.payoffs], rows[outputs.payoffs : end]
+        return Outcome(payoffs, controls, diagnostics, rows[-1], record)

@@ -1,0 +1,68 @@
+"""What a stepper may ask of a back end.
+
+A stepper is ordinary Python that acts on many paths at once, one path to a lane. The NumPy back
+end runs it on arrays. The compiled back end runs it once on placeholders, which write the kernel.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+
+#: A number in each lane, or one number for all lanes. It takes + - * / and comparisons.
+Value: TypeAlias = Any
+#: An array that takes a loop's counter as its index.
+Table: TypeAlias = Any
+State: TypeAlias = Sequence[Value]
+
+
+class Lanes(Protocol):
+    """Arithmetic and control flow that cannot be written with Python's operators."""
+
+    def call(self, name: str, *arguments: Value) -> Value:
+        """The elementary function that NumPy or `scipy.special` knows by this name."""
+
+    def where(self, mask: Value, then: Value, otherwise: Value) -> Value:
+        """`then` in the lanes where `mask` holds, and `otherwise` in the rest."""
+
+    def rarely(self, mask: Value, then: Callable[[], State], otherwise: State) -> State:
+        """As `where`, but `then` is not computed unless some lane needs it."""
+
+    def repeat(self, count: Value, body: Callable[[Value, State], State], state: State) -> State:
+        """`state = body(i, state)` for i from 0 to count - 1."""
+
+    def table(self, numbers: Sequence[float]) -> Table:
+        """Constants to be looked up inside `repeat`."""
+
+
+_NUMPY_NAMES = {"pow": "power", "asin": "arcsin", "acos": "arccos", "atan": "arctan"}
+
+
+class ArrayLanes:
+    """`Lanes` in which a value is an array or a scalar."""
+
+    def call(self, name: str, *arguments: Value) -> Value:
+        if name in ("erf", "erfc"):
+            from scipy import special
+
+            return getattr(special, name)(*arguments)
+        return getattr(np, _NUMPY_NAMES.get(name, name))(*arguments)
+
+    def where(self, mask: Value, then: Value, otherwise: Value) -> Value:
+        return np.where(mask, then, otherwise)
+
+    def rarely(self, mask: Value, then: Callable[[], State], otherwise: State) -> State:
+        if not np.any(mask):
+            return otherwise
+        return [np.where(mask, a, b) for a, b in zip(then(), otherwise, strict=True)]
+
+    def repeat(self, count: Value, body: Callable[[Value, State], State], state: State) -> State:
+        for i in range(count):
+            state = body(i, state)
+        return state
+
+    def table(self, numbers: Sequence[float]) -> Table:
+        return numbers
+
+
+ARRAYS = ArrayLanes()

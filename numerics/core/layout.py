@@ -1,0 +1,28 @@
+"""Where a step finds its normals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from numerics.core.arrays import Integers
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The rows of noise that belong to one step: `components` rows of `letters`, then a coin."""
+
+    components: int
+    letters: int
+    #: How many of the letters are drawn. The others are combinations of these.
+    independent: int
+    #: 0 for no coin, 1 for one coin in a path, or None for one in each step.
+    coins: int | None = 0
+
+    @property
+    def width(self) -> int:
+        return self.components * self.letters + (self.coins != 0)
+
+    def rows(self, slots: Integers, letters: int) -> Integers:
+        """The rows of the first `letters` letters, indexed by slot, component and letter."""
+        within = np.arange(self.components)[:, None] * self.letters + np.arange(letters)
+        return slots[:, None, None] * self.width + within

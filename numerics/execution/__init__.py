@@ -1,0 +1,1 @@
+"""Blocks of paths and their sums, computed on threads or on any executor."""

@@ -1,0 +1,96 @@
+"""A problem and a method, made ready for any grid."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import inf
+from typing import Any
+
+import numpy as np
+from sympy import Expr
+
+from freelie import InputError
+from numerics.backends.choice import NUMPY
+from numerics.backends.plan import Plan
+from numerics.core.arrays import Floats
+from numerics.core.grid import Grid
+from numerics.execution.callables import CallablePayoff
+from numerics.execution.sources import Controls, Source
+from numerics.noise.construction import construct
+from numerics.problems.problem import Problem
+from numerics.problems.symbols import HORIZON
+from numerics.stepping.method import Method
+from numerics.stepping.observables import Observables, observables_of
+
+#: The most normals in one path. The compiled back end holds those of 32 paths, in 512 MiB.
+MOST_NORMALS = 1 << 21
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Makes the `Source` for each grid."""
+
+    problem: Problem
+    method: Method
+    sampler: str
+    backend: str = NUMPY
+    rotation: Floats | None = None
+    #: Computed beside the expectations, for use as `controls`.
+    companions: tuple[Expr, ...] = ()
+    controls: Controls | None = None
+
+    @cached_property
+    def observables(self) -> Observables:
+        method = self.method
+        written = tuple(None if _is_function(e) else e for e in self.problem.expectations.values())
+        return observables_of(
+            method.stepper,
+            method.equations,
+            method.layout.letters,
+            written,
+            self.companions,
+            method.truncates,
+        )
+
+    def fits(self, grid: Grid) -> bool:
+        return grid.steps * max(1, self.method.layout.width) <= MOST_NORMALS
+
+    def source(self, grid: Grid, deadline: float = inf) -> Source:
+        problem, method = self.problem, self.method
+        if not self.fits(grid):
+            raise InputError(
+                f"{grid.steps:,} steps of {method.name} need more than the limit of "
+                f"{MOST_NORMALS:,} normals in one path. Use fewer steps."
+            )
+        dates = np.unique(grid.positions(problem.dates))
+        observed = np.zeros(grid.steps + 1)
+        observed[dates] = 1
+        plan = Plan(
+            self.observables.program,
+            method.numbers,
+            np.array([*problem.initial, *self.observables.starts]),
+            method.constants,
+            grid.times,
+            observed,
+            construct(grid, method.layout, method.mixing, self.rotation),
+            self.sampler,
+            deadline,
+        )
+        states = [state.name for state in problem.sde.states]
+        constants = {"T": problem.values[HORIZON]}
+        constants |= {symbol.name: problem.values[symbol] for symbol in problem.sde.parameters}
+        functions = {
+            row: CallablePayoff.of(name, function, states, list(constants))
+            for row, (name, function) in enumerate(problem.expectations.items())
+            if _is_function(function)
+        }
+        if (
+            not len(dates)
+            and "path" not in states
+            and any(f.uses("path") for f in functions.values())
+        ):
+            raise InputError("a payoff takes `path`, but the problem has no `dates`. Give them.")
+        return Source(plan, self.backend, functions, constants, tuple(states), dates, self.controls)
+
+
+def _is_function(expectation: Any) -> bool:
+    return not isinstance(expectation, Expr)  # a SymPy symbol is callable too

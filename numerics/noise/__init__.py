@@ -1,0 +1,1 @@
+"""Points, and the construction of a path's normals from them."""

@@ -1,0 +1,113 @@
+"""From a point's coordinates to the normals of each step, large-scale shape first.
+
+A scheme with r normals for each noise reads them as the first r Legendre coefficients of the
+white noise on its step. The first coordinates are those coefficients on the whole of [0, T].
+Each time an interval is split, r new coordinates and its own r coefficients give the 2r of its
+two parts by an orthogonal matrix. For r = 1 this is the Brownian bridge, and in general Alpert's
+multiwavelet transform. The cost is linear in the number of steps, and halving the steps only
+appends coordinates, so that one point gives closely coupled paths on every grid.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from numerics.core.arrays import Floats, Integers
+from numerics.core.bases import gauss_rule, legendre, orthonormal
+from numerics.core.grid import Grid
+from numerics.core.layout import Layout
+
+#: The normal that matters most is drawn this much wider, and the paths are weighted to make up
+#: for it. Otherwise the point furthest out in its tail alone sets the error of Sobol points.
+WIDENING = 1.3
+
+
+@dataclass(frozen=True)
+class LinearMaps:
+    """For each i, the rows `outputs[i]` become `matrix` times the rows `inputs[i]`."""
+
+    matrix: Floats
+    inputs: Integers
+    outputs: Integers
+
+
+@dataclass(frozen=True)
+class Construction:
+    """Coordinate j is written to row `rows[j]`, and then the maps are applied in order."""
+
+    rows: Integers
+    #: Which coordinates are normals rather than coins.
+    normals: Integers
+    maps: tuple[LinearMaps, ...]
+    first_rows: Integers
+    #: The last row keeps the first normal as it was before it was multiplied by `widening`.
+    height: int
+    widening: float
+
+
+def construct(
+    grid: Grid, layout: Layout, mixing: Floats | None, rotation: Floats | None
+) -> Construction:
+    """Turn the leading normals by `rotation`, build the path, and correlate it by `mixing`."""
+    splits, slots = _tree(grid, layout)
+    turned = 0 if rotation is None else len(rotation)
+    # A coarse grid draws all the turned coordinates too, although it reads only some of them.
+    count = max(grid.steps, -(-turned // max(1, layout.components * layout.independent)))
+    normals = layout.rows(np.arange(count), layout.independent).ravel()
+    coins = (np.arange(count)[: layout.coins] + 1) * layout.width - 1
+    rows = np.sort(np.concatenate([normals, coins]))
+    maps = list(splits)
+    if rotation is not None:
+        read = np.count_nonzero(normals[:turned] < grid.steps * layout.width)
+        matrix = np.vstack([rotation[:read], np.eye(1, turned)])
+        matrix[:read, 0] *= WIDENING
+        outputs = np.append(normals[:read], count * layout.width)
+        maps.insert(0, LinearMaps(matrix, normals[None, :turned], outputs[None]))
+    if mixing is not None and mixing.size:
+        groups = layout.rows(slots, len(mixing)).reshape(-1, len(mixing))
+        maps.append(LinearMaps(mixing, groups[:, : layout.independent], groups))
+    return Construction(
+        rows,
+        np.searchsorted(rows, normals),
+        tuple(maps),
+        slots * layout.width,
+        count * layout.width + 1,
+        1.0 if rotation is None else WIDENING,
+    )
+
+
+@lru_cache(maxsize=32)
+def _tree(grid: Grid, layout: Layout) -> tuple[tuple[LinearMaps, ...], Integers]:
+    """The splits from [0, T] down to the steps, and the slot in which each step ends up.
+
+    The left part of an interval keeps its slot, and the right part takes the next new one.
+    """
+    edges, slots = np.array([0, grid.steps]), np.array([0])
+    maps = []
+    unit = 1 << grid.halvings
+    while len(slots) < grid.steps:
+        spans = np.diff(edges)
+        if spans.max() == unit:
+            unit //= 2
+        split = np.flatnonzero(spans > unit)
+        middles = edges[split] + spans[split] // unit // 2 * unit
+        new = len(slots) + np.arange(len(split))
+        left, right = grid.times[edges[split]], grid.times[edges[split + 1]]
+        fractions = np.round((grid.times[middles] - left) / (right - left), 9)
+        for fraction in np.unique(fractions) if layout.independent else ():
+            alike = fractions == fraction
+            halves = [layout.rows(s[alike], layout.independent) for s in (slots[split], new)]
+            rows = np.concatenate(halves, 1).transpose(0, 2, 1).reshape(-1, 2 * layout.components)
+            maps.append(LinearMaps(_two_scale(layout.components, float(fraction)), rows, rows))
+        edges, slots = np.insert(edges, split + 1, middles), np.insert(slots, split + 1, new)
+    return tuple(maps), slots
+
+
+@lru_cache(maxsize=1024)
+def _two_scale(r: int, fraction: float) -> Floats:
+    """From an interval's r coefficients and r new normals to the coefficients of its parts."""
+    t, weights = gauss_rule(2 * r)
+    own = legendre(t, r).T * weights
+    parts = (0.0, fraction), (fraction, 1 - fraction)
+    return orthonormal(np.vstack([h**0.5 * own @ legendre(a + h * t, 2 * r) for a, h in parts]))

@@ -1,1 +1,0 @@
-"""From points to sums of payoffs, in blocks that anyone can compute."""

@@ -1,0 +1,111 @@
+"""What the choice of a stepper rests on: the problem as analysed, and what the user asked."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from sympy import Expr
+
+from numerics.analysis.equations import Equations
+from numerics.analysis.scouting import Survey, survey_of
+from numerics.analysis.singularities import Singularities, singularities_of
+from numerics.analysis.square_roots import Factor, steps_to_resolve
+from numerics.core.arrays import Floats
+from numerics.core.bases import square_root
+from numerics.core.layout import Layout
+from numerics.problems.problem import Problem
+from verify.simulator import VerifiedTableau
+
+#: With 2a/ξ² above this, a square-root state keeps far enough from zero for a general scheme.
+_SAFE_FELLER = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    problem: Problem
+    equations: Equations
+    #: The square-root states.
+    factors: list[Factor]
+    tableau: VerifiedTableau | None
+    #: The steps of the grid, if they are given.
+    steps: int | None
+    coin_per_path: bool
+
+    @cached_property
+    def survey(self) -> Survey:
+        return survey_of(self.problem)
+
+    @cached_property
+    def singular(self) -> Singularities:
+        return singularities_of(self.equations)
+
+    @cached_property
+    def numbers(self) -> Floats:
+        return self.equations.numbers(self.problem)
+
+    @cached_property
+    def least_steps(self) -> float:
+        """The fewest steps that resolve the boundaries."""
+        return steps_to_resolve(self.factors)
+
+    @cached_property
+    def root(self) -> Floats:
+        """A square root of the correlation matrix, with as many columns as its rank."""
+        d = self.equations.noises
+        return square_root(np.array(self.problem.correlation).reshape(d, d))
+
+    @property
+    def mixing(self) -> Floats | None:
+        return None if np.array_equal(self.root, np.eye(self.equations.noises)) else self.root
+
+    def layout(self, components: int, coins: int | None = 0) -> Layout:
+        """This many normals for each of the problem's own noises."""
+        return Layout(components, self.equations.noises, self.root.shape[1], coins)
+
+    @cached_property
+    def vanishing_roots(self) -> list[Expr]:
+        """What is under a root, and zero at the start."""
+        roots = [root for root in self.singular.roots if self.equations.moves(root)]
+        values = self.equations.evaluate(roots, self.numbers, 0.0, self.problem.initial)
+        return [root for root, value in zip(roots, values, strict=True) if value == 0]
+
+    @property
+    def irregular(self) -> bool:
+        return self.singular.kinked or self.singular.rough
+
+    # The rest say, in words, what the Stratonovich form gets wrong with no NaN to give it away.
+
+    @property
+    def rough(self) -> str:
+        steep = self.singular.rough or self.survey.steep
+        return "a diffusion coefficient has a jump, a cusp or a very steep part" if steep else ""
+
+    @property
+    def unsmooth_noise(self) -> str:
+        kink = "a diffusion coefficient has a kink" if self.singular.kinked_noise else ""
+        return self.rough or kink
+
+    @property
+    def stuck(self) -> str:
+        return "the solution starts where a root is zero" if self.vanishing_roots else ""
+
+    @property
+    def near_zero(self) -> str:
+        near = [factor for factor in self.factors if factor.feller < _SAFE_FELLER]
+        return (
+            f"{self._name(near[0])} is a square-root process that comes near zero" if near else ""
+        )
+
+    @property
+    def stratonovich_flaw(self) -> str:
+        """Why a scheme that follows the Stratonovich fields may settle on a wrong value."""
+        for factor in self.factors:
+            if factor.feller < 1:
+                return (
+                    f"{self._name(factor)} is a square-root process that can reach zero "
+                    f"(2κθ/ξ² = {factor.feller:.3g} < 1)"
+                )
+        return self.rough or self.stuck
+
+    def _name(self, factor: Factor) -> str:
+        return str(self.equations.states[factor.shape.row].name)

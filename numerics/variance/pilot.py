@@ -1,0 +1,144 @@
+"""Small runs that look at a problem before and beside the real one.
+
+They use points of their own, so what they decide cannot bias the estimate. Their sizes depend on
+the problem alone, so both back ends decide alike.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from numerics.analysis.formulas import Formulas
+from numerics.analysis.known_means import ACCURACY
+from numerics.backends.plan import Outcome
+from numerics.core.arrays import Flags, Floats
+from numerics.core.lanes import ARRAYS
+from numerics.execution.model import Model
+from numerics.execution.sources import Source
+from numerics.noise.points import replicate_keys
+from numerics.variance.rotation import rotation_for
+
+#: The relative error that rounding may leave after one step.
+ROUNDING = 4e-15
+_POINTS, _NUDGE = 32, 0.25
+#: Operations, beyond which a small run is made smaller.
+_BUDGET = 1 << 30
+#: Turning k coordinates costs k² operations in each path, of which this is the most it may take.
+_TURNING_SHARE = 1 / 24
+# The replicates of the small runs. Those of the real run count up from 0.
+PILOT, PROBE, CONTROLS = -1, -2, -3
+
+
+def affordable_paths(source: Source, most: int) -> int:
+    return int(np.clip(_BUDGET // source.plan.cost, most // 8, most))
+
+
+def small_run(
+    source: Source,
+    seed: int,
+    replicate: int,
+    leading: Floats,
+    pause: Callable[[], None] = lambda: None,
+) -> Outcome:
+    """The same points again and again with other `leading` normals, and their final states."""
+    _, copies, count = leading.shape
+    keys, end = replicate_keys(seed, np.full(copies, replicate)), np.array([source.plan.steps])
+    whole: list[Floats] = []
+    for r, block in source.blocks(keys, 0, count):
+        pause()
+        place = np.s_[..., r : r + len(block.keys), block.start : block.start + block.count]
+        outcome = source.outcome(replace(block, leading=leading[place], recorded=end))
+        parts = outcome.payoffs, outcome.controls, outcome.weights, outcome.record[-1:]
+        whole = whole or [np.empty((*part.shape[:-2], copies, count)) for part in parts]
+        for array, part in zip(whole, parts, strict=True):
+            array[place] = part
+    payoffs, controls, weights, record = whole
+    return Outcome(payoffs, controls, {}, weights, record)
+
+
+def _on(formulas: Formulas, source: Source, final: Floats) -> Floats:
+    values = formulas(ARRAYS, *source.plan.parameters, *final)
+    return np.array(np.broadcast_arrays(final[0], *values))[1:]
+
+
+def features_of(model: Model, source: Source, final: Floats) -> Floats:
+    """The features of the payoffs, given final states and trackers."""
+    return _on(model.observables.features, source, final)
+
+
+def _median(values: Floats) -> float:
+    finite = np.sort(values[np.isfinite(values)])
+    return float(finite[len(finite) // 2]) if len(finite) else 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Pilot:
+    #: Turns the first coordinates towards the directions in which the payoffs vary most.
+    rotation: Floats | None
+    #: A typical value of each payoff.
+    centre: Floats
+    #: How much each payoff would change if one of its conditions went the other way.
+    jumps: Floats
+    #: False for a payoff that no noise reaches.
+    noisy: Flags
+    discontinuous: Flags
+    #: How much each payoff changes with a relative change of the state, as rounding makes.
+    scale: Floats
+    #: Some final states and trackers.
+    final: Floats
+
+
+def _nudged_points(model: Model, source: Source, seed: int, thorough: bool) -> Floats:
+    """Leading normals by coordinate, nudged coordinate (none first) and point."""
+    plan = source.plan
+    affordable = max(_BUDGET // (_POINTS * plan.cost), model.method.layout.independent)
+    curved = thorough and affordable >= 4 * _POINTS
+    turned = max(20 if curved else 10, min(int((plan.cost * _TURNING_SHARE) ** 0.5), affordable))
+    turned = min(turned, 128, len(plan.construction.normals))
+    count = 4 * _POINTS if curved and turned <= _POINTS else _POINTS
+    points = np.random.default_rng([seed, -PILOT]).standard_normal((turned, 1, count))
+    return points + _NUDGE * np.eye(turned, turned + 1, 1)[..., None]
+
+
+def run_pilot(
+    model: Model, source: Source, seed: int, pause: Callable[[], None], *, thorough: bool
+) -> Pilot:
+    """Follow a few paths, each again with each of its leading normals nudged.
+
+    A `thorough` pilot, which a long run repays, follows enough of them to see curvature.
+    """
+    leading = _nudged_points(model, source, seed, thorough)
+    outcome = small_run(source, seed, PILOT, leading, pause)
+    payoffs, final = outcome.payoffs, outcome.record[0]
+    features = features_of(model, source, final)
+    flipped = _on(model.observables.flipped, source, final[:, 0])
+    shapes = model.observables.shapes
+
+    def varies(values: Floats, rows: Iterable[int]) -> bool:
+        return any((values[row] != values[row, 0, 0]).any() for row in rows)
+
+    noisy = np.array(
+        [varies(final, s.depends_on) and (s.opaque or varies(features, s.features)) for s in shapes]
+    )
+    jumps = [max((_median(np.abs(flipped[k])) for k in s.flipped), default=0.0) for s in shapes]
+    changes = np.abs(features_of(model, source, final[:, 0] * (1 + 2.0**-30)) - features[:, 0])
+    scale = 2.0**30 * np.array(
+        [_median(changes[s.value]) if s.value is not None else 0.0 for s in shapes]
+    )
+    if controls := model.controls:
+        scale += np.abs(controls.slopes) @ np.abs(controls.means) * ACCURACY / ROUNDING
+        # A payoff with no kink that the controls account for entirely has no noise left.
+        left = np.ptp(payoffs, axis=(1, 2)) > ROUNDING * scale
+        noisy &= left | [s.value is None or bool(s.switches) for s in shapes]
+    if source.functions:
+        features = np.vstack([features, payoffs[[*source.functions]], final[: len(source.states)]])
+    return Pilot(
+        rotation_for(features, leading[:, 0]) if len(leading) else None,
+        np.array([_median(values[0]) for values in payoffs]),
+        np.array(jumps) * noisy,
+        noisy,
+        np.array([s.discontinuous for s in shapes]) & noisy,
+        scale,
+        final[:, 0],
+    )

@@ -1,0 +1,51 @@
+"""A small run far out in the tails, to see what the real one has not yet met."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from numerics.core.arrays import HUGE, Floats
+from numerics.execution.model import Model
+from numerics.execution.sources import Source
+from numerics.variance.pilot import PROBE, affordable_paths, features_of, small_run
+
+#: The tail probe widens this many leading normals, by this factor.
+_WIDENED, _WIDENING = 3, 3.0
+#: A feature has moved between two grids if its size typically changed by this logarithm.
+_MOVED = 0.3
+#: A feature that passes zero changes by a huge factor, which counts as no more than this logarithm.
+_OUTLIER = 3
+
+
+@dataclass(frozen=True, eq=False)
+class TailProbe:
+    """Paths far out in the leading directions, with their importance weights."""
+
+    deviations: Floats
+    features: Floats
+    weights: Floats
+
+    @staticmethod
+    def run(model: Model, source: Source, centre: Floats, seed: int) -> "TailProbe":
+        count = affordable_paths(source, 1024)
+        widened = min(_WIDENED, len(source.plan.construction.normals))
+        z = np.random.default_rng([seed, -PROBE]).standard_normal((count, widened)).T
+        outcome = small_run(source, seed, PROBE, _WIDENING * z[:, None])
+        weights = np.prod(_WIDENING * np.exp((1 - _WIDENING**2) * z**2 / 2), 0) / count
+        deviations = np.abs(outcome.payoffs[:, 0] - centre[:, None])
+        return TailProbe(
+            np.where(deviations < HUGE, deviations, 0.0),
+            features_of(model, source, outcome.record[0, :, 0]),
+            weights * outcome.weights[0],
+        )
+
+    def moved_from(self, other: "TailProbe", rows: list[int]) -> bool:
+        """Whether these features are typically much nearer to 0 on one grid than on the other."""
+        count = min(len(self.weights), len(other.weights))
+        own, theirs = (np.abs(probe.features[rows, :count]) + 1e-300 for probe in (self, other))
+        changes = np.clip(np.nan_to_num(np.log(own / theirs)), -_OUTLIER, _OUTLIER)
+        return bool((np.abs(np.average(changes, 1, self.weights[:count])) > _MOVED).any())
+
+    def beyond(self, largest: Floats) -> Floats:
+        """The part of each mean that lies beyond the largest deviation sampled so far."""
+        return np.asarray((np.maximum(self.deviations - largest[:, None], 0) * self.weights).sum(1))
