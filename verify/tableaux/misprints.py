@@ -15,6 +15,7 @@ from typing import NamedTuple, TypeVar
 
 from freelie.errors import InputError
 from freelie.trees import Tree, rooted_trees
+from verify.judging.suggestions import Suggestion as Suggestion
 from verify.reading import Constant
 from verify.tableaux.orders import Examination, Order, order_barrier
 from verify.tableaux.spelling import edit_distance, spell_exact, spell_rounded
@@ -29,18 +30,6 @@ SLIGHT = 1e-6  # a condition that is missed by less than this share was meant to
 
 Changes = dict[Entry, str]
 _Item = TypeVar("_Item")
-
-
-@dataclass(frozen=True)
-class Suggestion:
-    """A new value for one entry, such as `b[6]` or `A[6,3]`, counted from 1."""
-
-    entry: str
-    value: str
-    was: str
-
-    def __str__(self) -> str:
-        return f"{self.entry} = {self.value} (not {self.was})"
 
 
 @dataclass(frozen=True)

@@ -5,19 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 from math import hypot
 
 from freelie.trees import Tree, rooted_trees
-from verify.number_field import NumberField, OutOfReach, approximation
+from verify.judging.precision import COARSEST, Precision
+from verify.number_field import approximation
+from verify.reading import Constant
 from verify.tableaux.residuals import ExactResiduals, FixedResiduals
 from verify.tableaux.rounding import COMPUTED_DIGITS, Rounding, infer_rounding
 from verify.tableaux.tableau import MAX_ORDER, Entry, Tableau
 
-# However few its digits, a table that misses 1/γ by more than this share does not meet the
-# condition. Otherwise every condition would pass once the tolerance outgrew 1/γ.
-COARSEST = 0.02
-TRANSCENDENTAL_DIGITS = 100
 # The rows of a computed table come from linear systems, which cost a digit or so beside c.
 ROW_NOISE = 20
 
@@ -37,32 +34,18 @@ class Order:
     refuted: bool
 
 
-class Examination:
+class Examination(Precision):
     """One tableau with its precision and its arithmetic, ready for questions."""
 
     def __init__(self, tableau: Tableau, digits: int | None = None) -> None:
         self.tableau, self.digits = tableau, digits
         self._fixed: dict[str, FixedResiduals] = {}
 
-    @cached_property
-    def field(self) -> NumberField | None:
-        """The field of the entries; None if exact arithmetic cannot reach them."""
-        try:
-            return NumberField(x.value for _, x in self.tableau.entries())
-        except OutOfReach:
-            return None
+    def _constants(self) -> list[Constant]:
+        return [x for _, x in self.tableau.entries()]
 
-    @cached_property
-    def rounding(self) -> Rounding:
-        """The uncertainty of the entries."""
-        found = infer_rounding(self.tableau, self.digits)
-        if self.field:
-            return found
-        evaluated = infer_rounding(self.tableau, TRANSCENDENTAL_DIGITS)
-        if found.fractions:
-            return evaluated
-        uncertainty = {**evaluated.uncertainty, **found.uncertainty}
-        return Rounding(uncertainty, found.digits or evaluated.digits)
+    def _rounding_at(self, digits: int | None) -> Rounding:
+        return infer_rounding(self.tableau, digits)
 
     def exact(self, part: str) -> ExactResiduals | None:
         """The exact residuals of the weights `part`, if they can be had."""

@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping, Sequence
 from copy import copy
 from fractions import Fraction
-from math import log2
 from typing import Any, Self
 
 from flint import fmpz_mat
 
 from freelie.trees import ElementaryWeights, Tree
+from verify.judging.precision import resolution
+from verify.judging.rounding import Rounding
 from verify.number_field import Element, NumberField, approximation
-from verify.tableaux.rounding import MAX_DIGITS, Rounding
 from verify.tableaux.tableau import Entry, Tableau
-
-GUARD_BITS = 64
 
 
 class _Residuals:
@@ -108,13 +105,8 @@ class FixedResiduals(_Residuals):
         self._uncertainty = {
             e: size for e, size in rounding.uncertainty.items() if e.part in ("A", part) and size
         }
-        # Where no rounded entry is involved, a residual below `floor` is still taken for zero.
-        # Exact entries are no finer than their text is long, unless it has a power in it.
-        texts = [x.text for _, x in tableau.entries()]
-        longest = max(MAX_DIGITS if re.search(r"\^|\*\*|\d[eE]", x) else len(x) for x in texts)
-        finest = min(self._uncertainty.values(), default=10.0 ** -min(longest + 20, MAX_DIGITS))
-        self.floor = max(floor or finest / 1000, 1e-270)
-        self.bits = GUARD_BITS + max(20, round(-log2(self.floor)))
+        entries = (x for _, x in tableau.entries())
+        self.floor, self.bits = resolution(entries, self._uncertainty.values(), floor)
         self.one = 1 << self.bits
         super().__init__(tableau, part)
 
