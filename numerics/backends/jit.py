@@ -19,6 +19,15 @@ from verify.parsing import write_bytes
 
 #: LLVM's global context is not safe to share between threads.
 _LOCK = threading.Lock()
+#: The settings of the code generator and of the optimiser. They are part of a kernel's key, so
+#: every setting belongs here. The vectors are explicit, and need no pass that looks for them.
+_GENERATOR = {"opt": 2, "jit": True}
+_OPTIMISER = {
+    "speed_level": 1,
+    "loop_unrolling": False,
+    "loop_vectorization": False,
+    "slp_vectorization": False,
+}
 
 
 @dataclass(frozen=True)
@@ -51,15 +60,16 @@ def processor() -> tuple[str, str]:
 def _machine() -> Any:
     name, features = processor()
     target = llvm.Target.from_triple(llvm.get_process_triple())
-    return target.create_target_machine(cpu=name, features=features, opt=2, jit=True)
+    return target.create_target_machine(cpu=name, features=features, **_GENERATOR)
 
 
 def _optimised(text: str, machine: Any) -> Any:
     module = llvm.parse_assembly(text)
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
-    options = llvm.create_pipeline_tuning_options(speed_level=1)
-    options.loop_unrolling = options.loop_vectorization = options.slp_vectorization = False
+    options = llvm.create_pipeline_tuning_options()
+    for name, value in _OPTIMISER.items():
+        setattr(options, name, value)
     builder = llvm.create_pass_builder(machine, options)
     builder.getModulePassManager().run(module, builder)
     return module
@@ -72,6 +82,14 @@ def assembly(text: str) -> str:
         return str(machine.emit_assembly(_optimised(text, machine)))
 
 
+def cache_key(text: str) -> str:
+    """A digest of all that the machine code depends on. Code for another system would crash."""
+    versions = llvmlite.__version__, llvm.llvm_version_info
+    target = llvm.get_process_triple(), processor()
+    ingredients = versions, target, _GENERATOR, _OPTIMISER, text
+    return hashlib.sha256(repr(ingredients).encode()).hexdigest()
+
+
 def compile_kernel(text: str) -> Compiled:
     """Load the kernel from the cache, or compile it and try to leave it there.
 
@@ -79,7 +97,7 @@ def compile_kernel(text: str) -> Compiled:
     Entries appear atomically, and a cache that cannot be read or written only costs time.
     """
     with _LOCK:
-        key = hashlib.sha256(repr((llvmlite.__version__, processor(), text)).encode()).hexdigest()
+        key = cache_key(text)
 
         def sealed(code: bytes) -> bytes:
             return hashlib.sha256(key.encode() + code).digest() + code
