@@ -1,8 +1,9 @@
 """Elementary functions in vector instructions.
 
 The C library's functions take one number at a time, so a single exp in a field would undo the
-vectorisation of its whole flow. The common functions are therefore written out here, accurate to
-a few units in the last place. The rest go to the C library lane by lane.
+vectorisation of its whole flow. The common functions are therefore written out here, and the rest
+go to the C library lane by lane. All treat signs, zeros, infinities and NaN as C does. Their
+errors are tabulated in docs/pricing.md.
 """
 
 import math
@@ -11,7 +12,6 @@ from functools import cache
 from statistics import NormalDist
 
 import mpmath
-import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial, chebyshev
 
 from numerics.backends.ir import Code, Memory, Register
@@ -19,6 +19,12 @@ from numerics.core.lanes import Value
 
 #: Adding this rounds to an integer, which then stands in the low bits of the sum.
 _ROUNDER = 1.5 * 2.0**52
+_LEAST_NORMAL = 2.0**-1022
+#: 2^e is a normal float if |e| is below the first, and is 0 or infinite beyond the second.
+_NORMAL_REACH, _FINITE_REACH = 1021.0, 1076.0
+#: A context of our own, since the precision of mpmath's global one is the user's to set.
+_MP = mpmath.MPContext()
+_MP.prec = 160
 
 
 class VectorLanes(Code):
@@ -38,15 +44,16 @@ class VectorLanes(Code):
             return self.external(name, *registers)
         if name in _FUNCTIONS:
             return _FUNCTIONS[name](*registers)
-        return _lane_by_lane(name, x)
+        return _lane_by_lane(name, *registers)
 
 
-def _lane_by_lane(name: str, x: Register) -> Register:
-    cell = x.code.variable(x)
-    lanes = Memory(cell.pointer, "double")
-    with x.code.loop(0, x.code.width) as i:
-        lanes[i] = x.code.external(name, lanes[i])
-    return cell[0]
+def _lane_by_lane(name: str, *arguments: Register) -> Register:
+    code = arguments[0].code
+    cells = [code.variable(argument) for argument in arguments]
+    lanes = [Memory(cell.pointer, "double") for cell in cells]
+    with code.loop(0, code.width) as i:
+        lanes[0][i] = code.external(name, *(argument[i] for argument in lanes))
+    return cells[0][0]
 
 
 def _polynomial(x: Register, coefficients: Sequence[float]) -> Value:
@@ -63,10 +70,16 @@ def _polynomial(x: Register, coefficients: Sequence[float]) -> Value:
 
 @cache
 def _fit(f: Callable[[float], float], low: float, high: float, degree: int) -> list[float]:
-    def scaled(nodes: Value) -> Value:
-        return np.array([f((high + low) / 2 + (high - low) / 2 * node) for node in nodes])
+    """The interpolant at Chebyshev's nodes. NumPy's, by a recurrence, loses a digit."""
+    n = degree + 1
 
-    return [float(c) for c in chebyshev.cheb2poly(chebyshev.chebinterpolate(scaled, degree))]
+    def cosine(k: int, node: int) -> float:
+        angle = k * (2 * node + 1) % (4 * n)
+        return math.sin(math.pi * (abs(angle - 2 * n) - n) / (2 * n))
+
+    values = [f((high + low) / 2 + (high - low) / 2 * cosine(1, j)) for j in range(n)]
+    series = [2 / n * math.fsum(v * cosine(k, j) for j, v in enumerate(values)) for k in range(n)]
+    return [float(c) for c in chebyshev.cheb2poly([series[0] / 2, *series[1:]])]
 
 
 def _interpolate(
@@ -77,17 +90,18 @@ def _interpolate(
     return _polynomial(unit, _fit(f, low, high, degree))
 
 
-def _pieces(constant: str) -> tuple[float, ...]:
+def _pieces(constant: str, *cuts: int) -> tuple[float, ...]:
     """The constant as a sum of floats, all but the last so short that multiples are exact."""
-    with mpmath.workprec(160):
-        rest, pieces = +getattr(mpmath, constant), []
-        for bits in (28, 56):
-            pieces.append(float(mpmath.floor(rest * 2**bits) / 2**bits))
-            rest -= pieces[-1]
-        return (*pieces, float(rest))
+    rest, pieces = +getattr(_MP, constant), []
+    for bits in cuts:
+        pieces.append(float(_MP.floor(rest * 2**bits) / 2**bits))
+        rest -= pieces[-1]
+    return (*pieces, float(rest))
 
 
-_LN2, _PI = _pieces("ln2"), _pieces("pi")
+#: Near a zero of the sine all but the last digits of π cancel, so it needs more of them.
+_LN2, _PI = _pieces("ln2", 28, 56), _pieces("pi", 28, 56, 84)
+_EXP = [1 / math.factorial(n) for n in range(14)]
 
 
 def _economised(series: Sequence[float], low: float, high: float, degree: int) -> list[float]:
@@ -107,12 +121,18 @@ def _reduce(x: Register, multiple: Register, pieces: Sequence[float]) -> Registe
     return x
 
 
-def _exp(x: Register) -> Value:
+def _leading(x: Register, bits: int) -> Register:
+    """The first bits of x. A product of two floats with 53 bits between them is exact."""
+    return (x.cast("bitcast", "i64") & -(1 << (53 - bits))).cast("bitcast", "double")
+
+
+def _exp(x: Register, correction: Register | None = None) -> Value:
+    """exp(x + correction), where the correction is small and would be lost in the sum."""
     code = x.code
     x = code.where(x < -746.0, -746.0, code.where(x > 710.0, 710.0, x))
     shifted = x * (1 / math.log(2)) + _ROUNDER
     r = _reduce(x, shifted - _ROUNDER, (_LN2[0], _LN2[1] + _LN2[2]))
-    value = _polynomial(r, [1 / math.factorial(n) for n in range(14)])
+    value = _polynomial(r if correction is None else r + correction, _EXP)
     # Two factors make up the power of 2, so that overflow and underflow come out right.
     biased = (shifted.cast("bitcast", "i64") + 2 * 1023) & 0xFFF
     half = biased >> 1
@@ -123,14 +143,20 @@ def _exp(x: Register) -> Value:
     )
 
 
-def _plain_log(x: Register, offset: Value = 0.0) -> Value:
-    """log(x) - offset·log(2) for a normal, positive x, from x = 2^k m and 2 atanh((m-1)/(m+1))."""
+def _log_parts(x: Register, offset: Value = 0.0) -> tuple[Register, Register, Value]:
+    """k - offset, s and p, where a normal, positive x is 2^k m, and log(m) = 2 atanh(s) = s p."""
     root_half = 0x3FE6A09E667F3BCD
     bits = x.cast("bitcast", "i64") + (0x3FF0000000000000 - root_half)
     m = ((bits & (2**52 - 1)) + root_half).cast("bitcast", "double")
     k = ((bits >> 52) | 0x4330000000000000).cast("bitcast", "double") - (2.0**52 + 1023 + offset)
     s = (m - 1.0) / (m + 1.0)
-    return k * math.log(2) + s * _polynomial(s * s, _ATANH)
+    return k, s, _polynomial(s * s, _ATANH)
+
+
+def _plain_log(x: Register, offset: Value = 0.0) -> Value:
+    """log(x) - offset·log(2) for a normal, positive x."""
+    k, s, p = _log_parts(x, offset)
+    return k * math.log(2) + s * p
 
 
 def _log(x: Register) -> Value:
@@ -142,7 +168,38 @@ def _log(x: Register) -> Value:
 
 
 def _pow(x: Register, y: Register) -> Value:
-    return x.code.where(y.differs(0.0), _exp(y * _log(x)), 1.0)
+    """From |x| = 2^k m and |x|^y = 2^(y k + y log₂ m).
+
+    The large term y k is formed exactly, so the error grows with y but not with log |x|.
+    """
+    code = x.code
+    k, s, p = _log_parts(code.intrinsic("fabs", x))
+    head = _leading(y, 42)  # k has 11 bits
+    exact, rest = head * k, (y - head) * k + (y * (1 / math.log(2))) * s * p
+    exponent = exact + rest
+    shifted = exponent + _ROUNDER
+    fraction = _polynomial(((exact - (shifted - _ROUNDER)) + rest) * math.log(2), _EXP)
+    scaled = fraction.cast("bitcast", "i64") + (shifted.cast("bitcast", "i64") << 52)
+    value, reach = scaled.cast("bitcast", "double"), code.intrinsic("fabs", exponent)
+    usual = (x >= _LEAST_NORMAL) & (x < math.inf) & (reach < _NORMAL_REACH)
+    return code.rarely(usual ^ True, lambda: [_any_pow(x, y, value, reach)], [value])[0]
+
+
+def _any_pow(x: Register, y: Register, value: Register, reach: Register) -> Value:
+    """x^y, given |log₂ |x|^y| as `reach`, and |x|^y as `value` where it and x are normal."""
+    code, where = x.code, x.code.where
+    size = code.intrinsic("fabs", x)
+    finite = (size > 0.0) & (size < math.inf)
+    growth = (size - 1.0) * y
+    limit = where(growth > 0.0, math.inf, where(growth < 0.0, 0.0, math.nan))
+    limit = where(y.differs(0.0) & x.differs(1.0) & (size.differs(1.0) | y.differs(y)), limit, 1.0)
+    power = where(finite & (reach < _NORMAL_REACH), value, limit)
+    fractional = code.intrinsic("floor", y) < y
+    odd = 2.0 * code.intrinsic("floor", 0.5 * y) < y
+    signed = where(odd, code.intrinsic("copysign", power, x), power)
+    power = where(fractional, where((x < 0.0) & finite, math.nan, power), signed)
+    marginal = (size < _LEAST_NORMAL) | ((reach >= _NORMAL_REACH) & (reach < _FINITE_REACH))
+    return code.rarely(finite & marginal, lambda: [_lane_by_lane("pow", x, y)], [power])[0]
 
 
 def _sine(name: str, x: Register) -> Value:
@@ -171,13 +228,17 @@ def _tanh(x: Register) -> Value:
 
 
 def _scaled_erfc(t: float) -> float:
-    a = mpmath.mpf(3 / t - 3)
-    return float(mpmath.erfc(a) * mpmath.exp(a * a) / t)
+    a = 3 / _MP.mpf(t) - 3
+    return float(_MP.erfc(a) * _MP.exp(a * a) / t)
 
 
 def _erfc(x: Register) -> Value:
-    t = 3.0 / (3.0 + x.code.intrinsic("fabs", x))
-    tail = _exp(-(x * x)) * t * _interpolate(_scaled_erfc, t, 0.09, 1.0, 21)
+    size = x.code.intrinsic("fabs", x)
+    size = x.code.where(size > 28.0, 28.0, size)  # where the tail has underflowed
+    t, head = 3.0 / (3.0 + size), _leading(size, 26)
+    # Rounding x² would cost x² units in the last place.
+    gaussian = _exp(-(head * head), (head - size) * (head + size))
+    tail = gaussian * (t * _interpolate(_scaled_erfc, t, 0.09, 1.0, 21))
     return x.code.where(x < 0.0, 2.0 - tail, tail)
 
 
