@@ -13,7 +13,7 @@ from numerics.estimation.fixed import run_fixed
 from numerics.estimation.result import Progress, Simulation
 from numerics.estimation.run import Run
 from numerics.estimation.settings import Settings
-from numerics.execution.workers import executor_for
+from numerics.execution.executors import executor_for
 from numerics.problems.problem import Problem, load_problem
 
 DEFAULT_MAX_SECONDS = 60.0

@@ -2,11 +2,10 @@
 
 from collections.abc import Callable
 from importlib import import_module
-from time import perf_counter
 
 import numpy as np
 
-from numerics.backends.plan import Block, Outcome, OutOfTimeError, Plan
+from numerics.backends.plan import Block, Outcome, Plan
 from numerics.core.arrays import Floats
 from numerics.core.lanes import ARRAYS, State
 from numerics.noise.points import BITS, coordinates
@@ -37,8 +36,7 @@ def walk(plan: Plan, block: Block, noise: Floats) -> Outcome:
     record = np.empty((slots.max() + 1, plan.program.size, *shape))
 
     def keep(k: int, state: State) -> None:
-        if perf_counter() > plan.deadline:
-            raise OutOfTimeError
+        plan.check_time()
         for row, value in enumerate(state if slots[k] >= 0 else ()):
             record[slots[k], row] = value
 

@@ -1,6 +1,7 @@
 """The compiled back end: hands a plan's arrays to its kernels."""
 
 from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache, lru_cache
 from typing import Any
 
@@ -12,6 +13,11 @@ from numerics.backends.plan import Block, Outcome, Plan
 from numerics.core.arrays import Floats
 from numerics.noise.points import directions
 from numerics.stepping.program import Program
+
+#: Operations in a block, about a tenth of a second's, beyond which it is watched as it runs.
+_LONG_BLOCK = 1 << 29
+#: Seconds between looks at the clock meanwhile.
+_POLL = 0.02
 
 
 def group_width() -> int:
@@ -48,6 +54,18 @@ def _fill(words: Any, arguments: Mapping[str, Any]) -> None:
         words[ARGUMENTS.index(name)] = value.ctypes.data if isinstance(value, np.ndarray) else value
 
 
+def _watched(walk: Compiled, words: Any, plan: Plan) -> None:
+    """Run a kernel in another thread, so that this one can stop it at the deadline or on Ctrl-C."""
+    with ThreadPoolExecutor(1) as pool:  # leaving it waits for the kernel, which uses our arrays
+        try:
+            running = pool.submit(walk, words.ctypes.data)
+            while not wait([running], _POLL).done:
+                plan.check_time()
+            running.result()
+        finally:
+            _fill(words, {"halted": 1})
+
+
 def runner(plan: Plan, *, with_noise: bool = True) -> Callable[[Block], Outcome]:
     """A function that computes blocks, and may be called from several threads at once."""
     width, make_noise, walk = load(plan.program)
@@ -82,6 +100,7 @@ def runner(plan: Plan, *, with_noise: bool = True) -> Callable[[Block], Outcome]
     template = np.zeros(len(ARGUMENTS), np.uint64)
     _fill(template, fixed)
     breadth = max((header[2] for header in headers), default=0)
+    cost = plan.cost
 
     def run(block: Block, _keep_alive: object = fixed) -> Outcome:
         # The kernels work on whole groups, whose first index is a multiple of the width.
@@ -112,7 +131,10 @@ def runner(plan: Plan, *, with_noise: bool = True) -> Callable[[Block], Outcome]
         }
         words = template.copy()
         _fill(words, own)
-        walk(words.ctypes.data)
+        if shape[0] * shape[1] * cost > _LONG_BLOCK:
+            _watched(walk, words, plan)
+        else:
+            walk(words.ctypes.data)
         return Outcome.of(plan.program.outputs, payoffs[wanted], record[wanted])
 
     return run

@@ -14,6 +14,8 @@ from typing import Any
 from numerics.core.lanes import State, Value
 
 _SUFFIXES = {"double": "f64", "i64": "i64", "i32": "i32", "i1": "i1"}
+#: The label at which a kernel returns.
+END = "end"
 
 
 def _binary(on_floats: str, on_integers: str, *, swap: bool = False) -> Callable[..., "Register"]:
@@ -94,6 +96,12 @@ class Memory:
         element = code.type(self.kind, self.wide)
         return code.emit(self.kind, self.wide, f"load {element}, {self._address(index)}, align 4")
 
+    def volatile(self, index: Value) -> Register:
+        """An element that another thread may change, and so is read anew each time."""
+        code = self.pointer.code
+        element = code.type(self.kind, self.wide)
+        return code.emit(self.kind, self.wide, f"load volatile {element}, {self._address(index)}")
+
     def __setitem__(self, index: Value, value: Value) -> None:
         code = self.pointer.code
         stored = code.lift(value, self.kind, self.wide)
@@ -119,7 +127,7 @@ class Code:
         attributes = (
             '{ nounwind alignstack=64 "prefer-vector-width"="512" "min-legal-vector-width"="512" }'
         )
-        closing = ["ret void", "}", f"attributes #0 = {attributes}"]
+        closing = [f"br label %{END}", f"{END}:", "ret void", "}", f"attributes #0 = {attributes}"]
         return "\n".join([*opening, *self.allocations, *self.lines, *closing])
 
     def type(self, kind: str, wide: bool) -> str:

@@ -4,7 +4,7 @@ A group of 16 or 32 paths goes from its Sobol indices to its payoffs without lea
 processor's cache. The noise kernel is the same for every problem.
 """
 
-from numerics.backends.ir import Memory, Register
+from numerics.backends.ir import END, Memory, Register
 from numerics.backends.vectors import VectorLanes, centred, normal_quantile
 from numerics.core.lanes import State, Value
 from numerics.noise.points import BITS, random_word, scramble
@@ -16,7 +16,7 @@ ARGUMENTS = (
     *("dimensions", "sobol_dimensions", "sobol_numbers", "memo", "rows"),
     *("map_count", "maps", "matrices", "indices", "noise_kernel", "noise", "spare"),
     *("keys", "replicates", "start", "groups", "leading_count", "leading_rows", "leading"),
-    *("record_slots", "record", "payoffs", "height", "widening"),
+    *("record_slots", "record", "payoffs", "height", "widening", "halted"),
 )
 
 
@@ -94,7 +94,8 @@ def _apply_maps(code: _Kernel, noise: Memory) -> None:
 def path_kernel(program: Program, width: int, parts: int) -> str:
     """kernel(arguments) computes a whole block, each group in `parts` vectors of this width.
 
-    With no noise kernel it reuses the same noise, which is how the stepper alone is timed.
+    With no noise kernel it reuses the same noise, which is how the stepper alone is timed. It
+    returns at the next step once another thread has set the word `halted`.
     """
     code = _Kernel(width, ["ptr"])
     groups, replicates = code.number("groups"), code.number("replicates")
@@ -112,6 +113,9 @@ def path_kernel(program: Program, width: int, parts: int) -> str:
                 own[((first + row) * replicates + replicate) * groups + group] = value
 
         def keep(k: Value, state: State) -> None:
+            halted = Memory(code.arguments[0], "i64").volatile(ARGUMENTS.index("halted"))
+            with code.when(halted.differs(0), then=END, rare=True):
+                pass
             with code.when(slots[k] >= 0):
                 store(record, slots[k] * program.size, state)
 

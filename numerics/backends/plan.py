@@ -6,13 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from numerics.backends.deadline import Deadline
 from numerics.core.arrays import Floats, Integers
 from numerics.noise.construction import Construction
 from numerics.noise.points import SOBOL_DIMENSIONS
 from numerics.stepping.program import Outputs, Program
 
 
-class OutOfTimeError(Exception):
+class CutShortError(Exception):
+    """The work cannot go on, but the sums so far are good."""
+
+
+class OutOfTimeError(CutShortError):
     """The time limit has passed."""
 
 
@@ -28,8 +33,12 @@ class Plan:
     observed: Floats
     construction: Construction
     sampler: str
-    #: A block on NumPy can take minutes, so it gives up when `time.perf_counter` passes this.
-    deadline: float
+    #: One block can take minutes, so it gives up when this passes.
+    deadline: Deadline
+
+    def check_time(self) -> None:
+        if self.deadline.passed:
+            raise OutOfTimeError
 
     @property
     def steps(self) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 from numerics.analysis.scouting import survey_of
 from numerics.analysis.singularities import singularities_of
 from numerics.backends.choice import NUMPY
-from numerics.backends.plan import OutOfTimeError
+from numerics.backends.plan import CutShortError, OutOfTimeError
 from numerics.core.arrays import HUGE
 from numerics.core.grid import Grid
 from numerics.estimation.allocation import InterimAnalysis
@@ -78,7 +78,7 @@ def run_to_tolerance(run: Run) -> Simulation:
     except _RefusalError as refusal:
         status = "refused"
         warnings.append(f"no error bound: {refusal}")
-    except (OutOfTimeError, KeyboardInterrupt) as stop:
+    except (CutShortError, KeyboardInterrupt) as stop:
         status = "out of time" if isinstance(stop, OutOfTimeError) else "interrupted"
         warnings.append(f"the tolerance was not met ({status}); these are the estimates so far.")
         warnings += attempt.discarded() + attempt.obstacles()

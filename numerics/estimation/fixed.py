@@ -1,7 +1,6 @@
 """A run with given steps and paths, and any fixed extrapolation."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from freelie import InputError
 from numerics.analysis.scouting import survey_of
-from numerics.backends.plan import Block, OutOfTimeError
+from numerics.backends.plan import Block, CutShortError, OutOfTimeError
 from numerics.core.grid import Grid
 from numerics.estimation.extrapolation import error_exponents, extrapolation_weights
 from numerics.estimation.result import Estimate, Simulation, Status, finite
@@ -110,33 +109,34 @@ def _run(run: Run, method: Method, grid: Grid) -> tuple[Simulation, bool]:
     run.finish = run.workers.paths + paths * len(grids)
     model = run.model(method, paths * sum(g.steps for g in grids))
     centre = np.zeros(len(run.names))
-    # The pilot follows some hundreds of paths, which only a much longer run repays.
-    if settings.sampler == "sobol" and paths >= 4096 and model.fits(grids[-1]):
-        with suppress(OutOfTimeError):  # which the run itself then meets, and reports
-            model, pilot = run.piloted(model, grids[-1], thorough=paths >= 1 << 16)
-            centre = pilot.centre
     full, _, rest = split_paths(paths, settings.replicates)
-    levels = [(run.source(model, g), Tally(centre, full + (rest > 0))) for g in grids[::-1]][::-1]
-
+    levels: list[tuple[Source, Tally]] = []
     status: Status = "fixed"
     try:
+        # The pilot follows some hundreds of paths, which only a much longer run repays.
+        if settings.sampler == "sobol" and paths >= 4096 and model.fits(grids[-1]):
+            model, pilot = run.piloted(model, grids[-1], thorough=paths >= 1 << 16)
+            centre = pilot.centre
+        for g in grids[::-1]:
+            levels.insert(0, (run.source(model, g), Tally(centre, full + (rest > 0))))
         run.workers.run([Job(source, tally, _blocks(run, source)) for source, tally in levels])
     except OutOfTimeError:
         status = "out of time"
-    except KeyboardInterrupt:
+    except (CutShortError, KeyboardInterrupt):
         status = "interrupted"
 
     warnings = []
-    reached = [tally for _, tally in levels if tally.paths] or [levels[0][1]]
+    reached = [tally for _, tally in levels if tally.paths] or [Tally(centre, 1)]
     if status != "fixed":
-        warnings.append(f"the run was cut short ({status}); these are the estimates so far.")
+        so_far = "these are the estimates so far" if reached[0].paths else "no path was finished"
+        warnings.append(f"the run was cut short ({status}); {so_far}.")
         if len(reached) < len(levels) or reached[-1].paths < reached[0].paths:
             warnings.append("the extrapolation lacks some of its finer paths.")
     finest = reached[-1]
     for name, mass, heaviest in zip(run.names, finest.mass, finest.heaviest, strict=True):
         if finest.paths >= 1024 and heaviest > _DOMINANT * mass:
             warnings.append(f"one path dominates {name}, so its standard error means little.")
-        elif mass == 0 and method.layout.independent and not finest.invalid.any():
+        elif mass == 0 < finest.paths and method.layout.independent and not finest.invalid.any():
             warnings.append(f"{name} was the same on every path; a rare event would be missed.")
     if grid.steps != settings.steps:
         warnings.append(

@@ -116,6 +116,12 @@ class Run:
             backend=recorded_name(model.backend, self.settings.backend),
             seconds=workers.elapsed - workers.preparing,
             setup_seconds=workers.preparing,
-            warnings=(*self.problem.warnings, *method.warnings, *counted, *warnings),
+            warnings=(
+                *self.problem.warnings,
+                *method.warnings,
+                *counted,
+                *warnings,
+                *workers.warnings,
+            ),
             **more,
         )

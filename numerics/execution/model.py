@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from math import inf
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from sympy import Expr
 
 from freelie import InputError
 from numerics.backends.choice import NUMPY
+from numerics.backends.deadline import Deadline
 from numerics.backends.plan import Plan
 from numerics.core.arrays import Floats
 from numerics.core.grid import Grid
@@ -54,7 +54,7 @@ class Model:
     def fits(self, grid: Grid) -> bool:
         return grid.steps * max(1, self.method.layout.width) <= MOST_NORMALS
 
-    def source(self, grid: Grid, deadline: float = inf) -> Source:
+    def source(self, grid: Grid, deadline: Deadline | None = None) -> Source:
         problem, method = self.problem, self.method
         if not self.fits(grid):
             raise InputError(
@@ -73,7 +73,7 @@ class Model:
             observed,
             construct(grid, method.layout, method.mixing, self.rotation),
             self.sampler,
-            deadline,
+            deadline or Deadline(),
         )
         states = [state.name for state in problem.sde.states]
         constants = {"T": problem.values[HORIZON]}

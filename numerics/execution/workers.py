@@ -6,20 +6,20 @@ alone. So a seed gives the same bits whoever computes it.
 
 import math
 import os
-import pickle
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import chain, islice
-from typing import Any
 
 from freelie import InputError
 from numerics.backends.choice import NUMPY
-from numerics.backends.plan import Block, OutOfTimeError
+from numerics.backends.deadline import Deadline
+from numerics.backends.plan import Block, CutShortError, OutOfTimeError
 from numerics.core.arrays import Floats
+from numerics.execution.executors import Pool
 from numerics.execution.sources import Source
 from numerics.execution.tally import Part, Tally
 
@@ -27,6 +27,10 @@ from numerics.execution.tally import Part, Tally
 _THREAD_TASK, _REMOTE_TASK = 1 << 28, 1 << 32
 #: Seconds beyond the limit that the first paths may take, so that there is some estimate.
 _GRACE = 2.0
+#: Seconds between looks at the clock while waiting for a task.
+_POLL = 0.1
+#: Tasks that a given executor has at a time, which is enough for a cluster of some size.
+_WINDOW = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,19 +42,26 @@ class Job:
     blocks: Iterable[tuple[int, Block]]
 
 
+@dataclass(frozen=True, eq=False)
+class _Task:
+    """Some blocks of a job, each with its first replicate."""
+
+    job: Job
+    blocks: list[tuple[int, Block]]
+
+    @property
+    def arguments(self) -> tuple[Source, list[Block], Floats]:
+        return self.job.source, [block for _, block in self.blocks], self.job.tally.centre
+
+
 def _compute(source: Source, blocks: list[Block], centre: Floats) -> list[Part]:
-    return [Part.of(source.outcome(block), block.start, centre) for block in blocks]
-
-
-def _require_picklable(source: Source) -> None:
-    for payoff in source.functions.values():
-        try:
-            pickle.dumps(payoff)
-        except (pickle.PicklingError, AttributeError, TypeError) as error:
-            raise InputError(
-                f"the function for {payoff.name!r} cannot be sent to another process ({error}). "
-                "Write it as an expression, or at the top level of a module."
-            ) from None
+    """The sums of the blocks, or of as many as there was time for."""
+    parts = []
+    with suppress(OutOfTimeError):
+        for block in blocks:
+            source.plan.check_time()
+            parts.append(Part.of(source.outcome(block), block.start, centre))
+    return parts
 
 
 def available_threads() -> int:
@@ -62,20 +73,24 @@ class Workers:
     """Runs jobs, keeps the time, and counts the paths."""
 
     def __init__(
-        self, threads: int, executor: Any, max_seconds: float | None, report: Callable[[], None]
+        self, threads: int, pool: Pool | None, max_seconds: float | None, report: Callable[[], None]
     ) -> None:
-        self.started = time.perf_counter()
-        self.max_seconds = max_seconds
+        self.max_seconds = max_seconds or math.inf
+        #: When a block that is under way must give up, wherever it is.
+        self.deadline = Deadline(self.max_seconds + _GRACE)
         self.report = report
         self.paths = 0
         self.preparing = 0.0
+        #: What became of the executor, if it failed.
+        self.warnings: list[str] = []
         self._threads = threads
-        self._given = executor
-        self._own: Executor | None = None
+        self._given = pool
+        self._own: Pool | None = None
+        self._most_blocks = 1
 
     @property
     def elapsed(self) -> float:
-        return time.perf_counter() - self.started
+        return time.perf_counter() - self.deadline.start
 
     @contextmanager
     def off_the_clock(self) -> Iterator[None]:
@@ -85,104 +100,115 @@ class Workers:
             yield
         finally:
             self.preparing += time.perf_counter() - start
+            self._move_deadline()
+
+    def _move_deadline(self) -> None:
+        self.deadline.seconds = self.max_seconds + self.preparing + (0 if self.paths else _GRACE)
 
     def close(self) -> None:
         if self._own is not None:
-            self._own.shutdown(cancel_futures=True)
-
-    def _left(self) -> float:
-        return (self.max_seconds or math.inf) - self.elapsed + self.preparing
+            self._own.executor.shutdown(cancel_futures=True)
+        if self.deadline.lease is not None:
+            with suppress(OSError):
+                self.deadline.lease.unlink()
 
     def check_time(self) -> None:
         self.report()
-        if self._left() < (0 if self.paths else -_GRACE):
+        if self.deadline.passed:
             raise OutOfTimeError
 
-    @property
-    def deadline(self) -> float:
-        """When a block that is under way here must give up, by `time.perf_counter`."""
-        return time.perf_counter() + self._left() + _GRACE if self._given is None else math.inf
-
-    def _tasks(self, jobs: Iterable[Job]) -> Iterator[tuple[Job, list[tuple[int, Block]]]]:
-        local = self._given is None or isinstance(self._given, ThreadPoolExecutor)
+    def _tasks(self, jobs: Iterable[Job]) -> Iterator[_Task]:
+        local = self._given is None or self._given.local
         for job in jobs:
             source = job.source
-            if isinstance(self._given, ProcessPoolExecutor):
-                _require_picklable(source)
+            if self._given is not None:
+                self._given.admit(source)
             size = (_THREAD_TASK if local else _REMOTE_TASK) // (
                 32 if source.backend == NUMPY else 1
             )
             count = max(1, size // (source.block_size * source.plan.cost))
             blocks = iter(job.blocks)
-            while task := list(islice(blocks, count)):
-                yield job, task
+            while some := list(islice(blocks, count if local else min(count, self._most_blocks))):
+                # Remote tasks are long. The first are kept short, for an early estimate.
+                self._most_blocks = min(4 * self._most_blocks, _REMOTE_TASK)
+                yield _Task(job, some)
 
-    def _add(self, job: Job, task: list[tuple[int, Block]], parts: list[Part]) -> None:
-        for (first, block), part in zip(task, parts, strict=True):
-            job.tally.add(first, part)
+    def _add(self, task: _Task, parts: list[Part]) -> None:
+        for (first, block), part in zip(task.blocks, parts, strict=False):
+            task.job.tally.add(first, part)
             self.paths += len(block.keys) * block.count
+        self._move_deadline()
+        if len(parts) < len(task.blocks):
+            raise OutOfTimeError
 
     def run(self, jobs: Iterable[Job]) -> None:
-        """Add the jobs' blocks to their tallies."""
+        """Add the jobs' blocks to their tallies, or some of them and raise `CutShortError`."""
         tasks = self._tasks(jobs)
         first = list(islice(tasks, 4))
-        executor = self._given
-        if executor is None and self._threads > 1 and len(first) == 4:
-            executor = self._own = self._own or ThreadPoolExecutor(self._threads)
-        if executor is not None:
-            self._share(executor, chain(first, tasks))
+        pool = self._given
+        if pool is None and self._threads > 1 and len(first) == 4:
+            pool = self._own = self._own or Pool(ThreadPoolExecutor(self._threads))
+        if pool is not None:
+            self._share(pool, chain(first, tasks))
             return
-        for job, task in chain(first, tasks):
+        for task in chain(first, tasks):
             self.check_time()
-            self._add(job, task, _compute(job.source, [b for _, b in task], job.tally.centre))
+            self._add(task, _compute(*task.arguments))
 
-    def _share(self, executor: Any, tasks: Iterator[tuple[Job, list[tuple[int, Block]]]]) -> None:
+    def _share(self, pool: Pool, tasks: Iterator[_Task]) -> None:
         # Only a few tasks are out at a time, so that memory does not grow with the work.
-        window = 4 * self._threads if self._given is None else 256
-        pending: deque[tuple[Job, list[tuple[int, Block]], Future[list[Part]]]] = deque()
+        window = 4 * self._threads if self._given is None else _WINDOW
+        pending: deque[tuple[_Task, Future[list[Part]]]] = deque()
         try:
             while True:
-                for job, task in islice(tasks, window - len(pending)):
-                    blocks = [block for _, block in task]
-                    future = executor.submit(_compute, job.source, blocks, job.tally.centre)
-                    pending.append((job, task, future))
-                if not pending:
+                task = next(tasks, None) if len(pending) < window else None
+                if task is None and not pending:
                     return
                 self.check_time()
-                if wait([pending[0][2]], timeout=0.25).done:
-                    job, task, future = pending.popleft()
-                    self._add(job, task, future.result())
-        finally:
-            for *_, future in pending:
+                parts = None
+                with self._minding_the_executor():
+                    pool.check_open()
+                    if task is not None:
+                        pending.append((task, pool.submit(_compute, *task.arguments)))
+                    oldest = pending[0][1]
+                    if task is None and not oldest.done():
+                        wait([oldest], _POLL)
+                    if oldest.done():  # `wait` overlooks a future that was cancelled in its queue
+                        parts = oldest.result()
+                if parts is not None:
+                    self._add(pending.popleft()[0], parts)
+        except BaseException:
+            self._abandon(pool, pending)
+            raise
+
+    def _abandon(self, pool: Pool, pending: deque[tuple[_Task, Future[list[Part]]]]) -> None:
+        """Free the workers, and keep what was finished ahead of its turn on the grid in hand."""
+        for _, future in reversed(pending):
+            with suppress(Exception):  # the executor may be gone
                 future.cancel()
+        pool.halt(self.deadline)
+        for task, future in pending:
+            finished = future.done() and not future.cancelled() and future.exception() is None
+            if finished and task.job is pending[0][0].job:
+                with suppress(OutOfTimeError):
+                    self._add(task, future.result())
 
-
-@contextmanager
-def executor_for(executor: Any) -> Iterator[Any]:
-    """An executor, given one, a Dask client, or the address of a Dask scheduler."""
-    if isinstance(executor, str):
+    @contextmanager
+    def _minding_the_executor(self) -> Iterator[None]:
+        """End the run in good order if the user's executor fails. Each kind has its own errors."""
         try:
-            from distributed import Client
-        except ImportError:
-            raise InputError(
-                "a cluster needs Dask. Install freelie's extra `cluster` "
-                "(pip install '.[cluster]' in a checkout)."
-            ) from None
-        try:
-            client = Client(executor, timeout=5, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise InputError(
-                f"no Dask scheduler answers at {executor!r} ({error}). "
-                "Give the address that `dask scheduler` prints."
-            ) from None
-        with client:
-            yield client.get_executor(pure=False)
-    elif hasattr(executor, "get_executor"):
-        yield executor.get_executor(pure=False)
-    elif executor is None or hasattr(executor, "submit"):
-        yield executor
-    else:
-        raise InputError(
-            "`executor` must be a concurrent.futures executor, a Dask client or a scheduler's "
-            f"address, not {type(executor).__name__}."
-        )
+            yield
+        except Exception as error:
+            if self._given is None or isinstance(error, InputError):
+                raise
+            cause = f"{type(error).__name__}: {str(error)[:200]}".rstrip(":. ")
+            if isinstance(error, CancelledError):
+                self.warnings.append("the executor cancelled some of the work, or was shut down.")
+            elif self.paths:
+                self.warnings.append(f"the executor failed ({cause}).")
+            else:
+                raise InputError(
+                    f"the executor computed no path ({cause}). It must be open, and its workers "
+                    "must be able to import freelie and any payoff that is a Python function."
+                ) from error
+            raise CutShortError from error
