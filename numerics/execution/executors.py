@@ -1,10 +1,12 @@
 """The kinds of executor: how each is given a task, and how its tasks are stopped."""
 
+import math
 import os
 import pickle
 import tempfile
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
@@ -16,6 +18,12 @@ from numerics.execution.sources import Source
 
 #: Seconds to wait for a Dask scheduler to answer.
 _PATIENCE = 5
+#: Seconds to wait for a task before looking at the clock again.
+_POLL = 0.1
+#: Tasks that are out for each worker: enough to keep it busy, few enough to call back at once.
+_BACKLOG = 4
+#: The workers that are assumed of an executor that does not say.
+_MANY = 64
 
 
 class Pool:
@@ -25,6 +33,10 @@ class Pool:
         self.executor = executor
         self.local = isinstance(executor, ThreadPoolExecutor)
 
+    def window(self) -> int:
+        """How many tasks should be out at a time."""
+        return _BACKLOG * (getattr(self.executor, "_max_workers", None) or _MANY)
+
     def admit(self, source: Source) -> None:
         """Prepare for tasks of this source, or refuse it."""
 
@@ -32,13 +44,21 @@ class Pool:
         future: Future[Any] = self.executor.submit(function, *arguments)
         return future
 
-    def check_open(self) -> None:
-        """Raise if the executor has ended in a way that its futures would not show."""
+    def wait(self, future: Future[Any]) -> None:
+        """Return when the task is done, or after a moment."""
+        if not future.done():  # `wait` overlooks a future that was cancelled in its queue
+            wait([future], _POLL)
 
-    def halt(self, deadline: Deadline) -> None:
-        """Stop the tasks that are under way."""
-        deadline.halted = True
-        halt(deadline.name)  # an executor may copy its arguments and yet stay in this process
+    def halt(self, deadline: Deadline, futures: Sequence[Future[Any]]) -> None:
+        """Stop the tasks that are under way, and withdraw the others."""
+        for future in reversed(futures):
+            future.cancel()
+        _halt_here(deadline)
+
+
+def _halt_here(deadline: Deadline) -> None:
+    deadline.halted = True
+    halt(deadline.name)  # an executor may copy its arguments and yet stay in this process
 
 
 class Processes(Pool):
@@ -55,11 +75,20 @@ class Processes(Pool):
 
 
 class Cluster(Pool):
-    """A Dask client, and an executor that it made."""
+    """A Dask client. Its own futures, unlike its executor's, can be withdrawn all at once."""
 
-    def __init__(self, client: Any, executor: Any = None) -> None:
-        super().__init__(executor or client.get_executor(pure=False))
-        self.client = client
+    def __init__(self, client: Any, **options: Any) -> None:
+        super().__init__(client)
+        # Sums are added in order, and Dask would otherwise reorder tasks that arrive together.
+        self._options = {**options, "pure": False, "fifo_timeout": 0}
+        self._threads, self._counted = 0, -math.inf
+
+    def window(self) -> int:
+        self._require_open()
+        if time.monotonic() > self._counted + 1:  # workers come and go
+            threads = self.executor.nthreads()
+            self._threads, self._counted = sum(threads.values()), time.monotonic()
+        return _BACKLOG * max(2, self._threads)
 
     def admit(self, source: Source) -> None:
         cloudpickle = import_module("cloudpickle")  # which Dask requires, and sends functions by
@@ -67,20 +96,26 @@ class Cluster(Pool):
         _require_sendable(source, cloudpickle.dumps, "without open files, locks or the like")
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
-        # Sums are added in order, and Dask would otherwise reorder tasks that arrive together.
-        future: Future[Any] = self.executor.submit(function, *arguments, fifo_timeout=0)
+        future: Future[Any] = self.executor.submit(function, *arguments, **self._options)
         return future
 
-    def check_open(self) -> None:
-        if self.client.status != "running":
+    def wait(self, future: Future[Any]) -> None:
+        # Dask's own waits never end if the client is closed meanwhile.
+        end = time.monotonic() + _POLL
+        while not future.done() and time.monotonic() < end:
+            time.sleep(_POLL / 100)
+
+    def _require_open(self) -> None:
+        if self.executor.status != "running":
             raise ConnectionError("the Dask client is closed, or has lost its scheduler")
 
-    def halt(self, deadline: Deadline) -> None:
-        super().halt(deadline)
-        # Cancelling does not stop a task that has begun. `run` reaches a worker that is busy.
+    def halt(self, deadline: Deadline, futures: Sequence[Future[Any]]) -> None:
+        _halt_here(deadline)
         with suppress(Exception):  # the cluster may be gone, which must not cost the estimate
-            self.check_open()
-            self.client.run(halt, deadline.name, on_error="ignore", callback_timeout=_PATIENCE)
+            self._require_open()
+            self.executor.cancel(futures)
+            # Cancelling does not stop a task that has begun. `run` reaches a worker that is busy.
+            self.executor.run(halt, deadline.name, on_error="ignore", callback_timeout=_PATIENCE)
 
 
 def _require_sendable(source: Source, dumps: Callable[[Any], bytes], how: str) -> None:
@@ -105,7 +140,7 @@ def executor_for(executor: Any) -> Iterator[Pool | None]:
     elif hasattr(executor, "get_executor"):
         yield Cluster(executor)
     elif hasattr(getattr(executor, "_client", None), "get_executor"):
-        yield Cluster(executor._client, executor)
+        yield Cluster(executor._client, **getattr(executor, "_kwargs", {}))
     elif isinstance(executor, ProcessPoolExecutor):
         yield Processes(executor)
     elif hasattr(executor, "submit"):

@@ -9,7 +9,7 @@ import os
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -27,10 +27,8 @@ from numerics.execution.tally import Part, Tally
 _THREAD_TASK, _REMOTE_TASK = 1 << 28, 1 << 32
 #: Seconds beyond the limit that the first paths may take, so that there is some estimate.
 _GRACE = 2.0
-#: Seconds between looks at the clock while waiting for a task.
-_POLL = 0.1
-#: Tasks that a given executor has at a time, which is enough for a cluster of some size.
-_WINDOW = 256
+#: Seconds to wait for the sums of a finished task, which may have been lost with its worker.
+_FETCH = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +60,18 @@ def _compute(source: Source, blocks: list[Block], centre: Floats) -> list[Part]:
             source.plan.check_time()
             parts.append(Part.of(source.outcome(block), block.start, centre))
     return parts
+
+
+def _fetched(future: Future[list[Part]]) -> list[Part] | None:
+    """The task's sums, if they are ready."""
+    if not future.done():
+        return None
+    try:
+        return future.result(_FETCH)
+    except TimeoutError:
+        if future.done() and future.exception() is not None:
+            raise  # the task's own
+        return None
 
 
 def available_threads() -> int:
@@ -157,41 +167,34 @@ class Workers:
 
     def _share(self, pool: Pool, tasks: Iterator[_Task]) -> None:
         # Only a few tasks are out at a time, so that memory does not grow with the work.
-        window = 4 * self._threads if self._given is None else _WINDOW
         pending: deque[tuple[_Task, Future[list[Part]]]] = deque()
+        task = next(tasks, None)
         try:
-            while True:
-                task = next(tasks, None) if len(pending) < window else None
-                if task is None and not pending:
-                    return
+            while task is not None or pending:
                 self.check_time()
-                parts = None
                 with self._minding_the_executor():
-                    pool.check_open()
-                    if task is not None:
+                    if len(pending) < pool.window() and task is not None:
                         pending.append((task, pool.submit(_compute, *task.arguments)))
-                    oldest = pending[0][1]
-                    if task is None and not oldest.done():
-                        wait([oldest], _POLL)
-                    if oldest.done():  # `wait` overlooks a future that was cancelled in its queue
-                        parts = oldest.result()
+                        task = None
+                    else:
+                        pool.wait(pending[0][1])
+                    parts = _fetched(pending[0][1])
                 if parts is not None:
                     self._add(pending.popleft()[0], parts)
+                task = task or next(tasks, None)
         except BaseException:
-            self._abandon(pool, pending)
+            try:
+                self._salvage(pending)
+            finally:
+                pool.halt(self.deadline, [future for _, future in pending])
             raise
 
-    def _abandon(self, pool: Pool, pending: deque[tuple[_Task, Future[list[Part]]]]) -> None:
-        """Free the workers, and keep what was finished ahead of its turn on the grid in hand."""
-        for _, future in reversed(pending):
-            with suppress(Exception):  # the executor may be gone
-                future.cancel()
-        pool.halt(self.deadline)
-        for task, future in pending:
-            finished = future.done() and not future.cancelled() and future.exception() is None
-            if finished and task.job is pending[0][0].job:
-                with suppress(OutOfTimeError):
-                    self._add(task, future.result())
+    def _salvage(self, pending: deque[tuple[_Task, Future[list[Part]]]]) -> None:
+        """Keep what was finished ahead of its turn on the grid in hand, up to any failure."""
+        with suppress(Exception):
+            for task, future in pending:
+                if task.job is pending[0][0].job and (parts := _fetched(future)):
+                    self._add(task, parts)
 
     @contextmanager
     def _minding_the_executor(self) -> Iterator[None]:

@@ -47,11 +47,6 @@ def opened(kind):
             yield pool
 
 
-@pytest.fixture(autouse=True)
-def few_tasks(monkeypatch):
-    monkeypatch.setattr(workers, "_WINDOW", 8)
-
-
 @pytest.fixture(scope="module", params=["threads", "processes", "dask"])
 def executor(request):
     with opened(request.param) as pool:
@@ -82,7 +77,7 @@ def test_ctrl_c_frees_the_workers_without_a_time_limit(executor):
 
     def interrupt(_):
         calls.append(None)
-        if len(calls) > workers._WINDOW + 5:  # all tasks are out, and the first has begun
+        if len(calls) > 13:  # all tasks are out, and the first has begun
             raise KeyboardInterrupt
 
     result = simulate("heston_asian", executor=executor, progress=interrupt, **SLOW)
@@ -152,7 +147,7 @@ def test_one_cancelled_future_ends_the_run():
 
         def submit(self, *arguments):
             self.submitted += 1
-            if self.submitted != 5:
+            if self.submitted != 3:
                 return super().submit(*arguments)
             future = Future()
             future.cancel()
