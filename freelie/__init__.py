@@ -1,7 +1,9 @@
 """Pure mathematics: words, series, Lie bases, Gaussian moments and rooted trees."""
 
+import sys
 from typing import TYPE_CHECKING
 
+from freelie._ascii import spell_out
 from freelie._lazy import lazy_exports
 from freelie.errors import InputError
 
@@ -76,6 +78,8 @@ __getattr__ = lazy_exports(
         "words": ["canonical_words"],
     },
 )
+
+spell_out(sys.stdout)
 
 
 def __dir__() -> list[str]:

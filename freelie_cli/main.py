@@ -6,6 +6,8 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
+from freelie._ascii import spell_out
+from freelie._clashes import NameClashError, only_ours
 from freelie.errors import InputError
 from freelie_cli.output import print_json
 
@@ -58,8 +60,22 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit code."""
     words = list(sys.argv[1:] if argv is None else argv)
     for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):  # a legacy console must not crash on a Greek name
-            stream.reconfigure(errors="backslashreplace")
+        spell_out(stream, always=True)
+    try:
+        with only_ours():
+            return _run(words)
+    except NameClashError as error:  # met while the command's module was imported
+        return _refuse(error, as_json="--json" in words)
+
+
+def _refuse(error: InputError, *, as_json: bool) -> int:
+    print(f"freelie: {error}", file=sys.stderr)
+    if as_json:
+        print_json({"error": str(error)})
+    return 2
+
+
+def _run(words: list[str]) -> int:
     parser = _parser(words[0] if words else None)
     args = parser.parse_args(words)
     if args.version:
@@ -73,10 +89,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         return int(args.run(args))
     except InputError as error:
-        print(f"freelie: {error}", file=sys.stderr)
-        if args.json:
-            print_json({"error": str(error)})
-        return 2
+        return _refuse(error, as_json=args.json)
     except KeyboardInterrupt:
         print("freelie: interrupted", file=sys.stderr)
         return 1

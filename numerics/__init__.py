@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from freelie.shared import lazy_exports
+from freelie.shared import lazy_exports, require_ours
 
 if TYPE_CHECKING:
     from numerics.estimation.result import Estimate, Progress, Simulation
@@ -41,6 +41,8 @@ __getattr__ = lazy_exports(
         "trajectories": ["Paths", "sample_paths"],
     },
 )
+
+require_ours("verify")
 
 
 def __dir__() -> list[str]:
