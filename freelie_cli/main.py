@@ -19,12 +19,12 @@ COMMANDS = {
     "reproduce": "the paper's tables, figures and misprints",
     "expand": "coefficients of E[exp(Z1)...exp(ZM)] beside their targets",
     "solve": "the schemes of a given degree, or a proof that there are none",
-    "prove": "prove a scheme's weak order and write its certificate",
+    "prove": "the order of a scheme, splitting, stochastic Runge-Kutta method or cubature",
     "check": "check a certificate from scratch",
     "tableau": "the order of a Runge-Kutta method, and its likely misprints",
     "conditions": "Butcher's order conditions as text, LaTeX or SymPy",
     "bch": "log(exp(X) exp(Y)) in the Lyndon basis",
-    "list": "the catalogue of schemes, tableaux and problems",
+    "list": "the catalogue of schemes, other methods, tableaux and problems",
 }
 
 

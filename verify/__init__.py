@@ -1,11 +1,13 @@
-"""Claims and their proofs: weak approximation schemes and Runge-Kutta tableaux."""
+"""Claims and their proofs: weak approximation schemes, Runge-Kutta tableaux and other methods."""
 
 from typing import TYPE_CHECKING
 
 from freelie._lazy import lazy_exports
 
 if TYPE_CHECKING:
+    from verify.methods.catalogue import method_names
     from verify.methods.symmetric import symmetric_splitting
+    from verify.methods.verdict import MethodVerdict
     from verify.schemes import (
         Scheme,
         SchemeVerdict,
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
     )
 
 __all__ = [
+    "MethodVerdict",
     "Scheme",
     "SchemeVerdict",
     "Solutions",
@@ -41,6 +44,7 @@ __all__ = [
     "check_tableau",
     "family_member",
     "load_tableau",
+    "method_names",
     "order_conditions",
     "prove",
     "scheme_names",
@@ -54,7 +58,9 @@ __all__ = [
 __getattr__ = lazy_exports(
     __name__,
     {
+        "methods.catalogue": ["method_names"],
         "methods.symmetric": ["symmetric_splitting"],
+        "methods.verdict": ["MethodVerdict"],
         "schemes": [
             "Scheme",
             "SchemeVerdict",

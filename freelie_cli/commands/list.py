@@ -14,10 +14,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from numerics import problem_names
-    from verify import scheme_names, tableau_names
+    from verify import method_names, scheme_names, tableau_names
 
     catalogue = {
         "schemes": {**scheme_names(), "qe": _SQUARE_ROOT},
+        "methods": method_names(),
         "tableaux": tableau_names(),
         "problems": problem_names(),
     }

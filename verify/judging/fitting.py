@@ -91,14 +91,15 @@ class EntryFit(ABC, Generic[Entry, Condition]):
                     yield from self._spelt(solve_entry(self._exact, entry, degrees))
                 yield from rounded
 
-    def _root(self, entry: Entry, probe: Condition, tolerance: float) -> int | None:
+    def _root(self, entry: Entry, probe: Condition, tolerance: float, start: int = 0) -> int | None:
         """The step that meets one condition, by Schröder's iteration x -= f f' / (f'² - f f'').
 
         It takes one round for a linear condition, and also for a double root. Those are common: a
         method of high order is built so that errors in its early stages cancel to first order.
         """
         residuals = self._residuals
-        step, h, f = 0, 1 << 2 * residuals.bits // 3, residuals.fixed(probe)
+        step, h = start, 1 << 2 * residuals.bits // 3
+        f = (residuals.moved({entry: start}) if start else residuals).fixed(probe)
         for _ in range(8):
             low, high = (residuals.moved({entry: step + x}).fixed(probe) for x in (-h, h))
             slope, bend = high - low, 4 * (high - 2 * f + low)

@@ -13,14 +13,18 @@ from typing import Any
 from verify.reading import write_text
 
 FORMAT = 1
+METHOD_FORMAT = 2  # for the methods with a `kind` of their own, whose parts have other keys
 PARTS = ("format", "scheme", "claim", "evidence", "sha256")
 
 
 def seal(
-    scheme: Mapping[str, Any], claim: Mapping[str, Any], evidence: Mapping[str, Any]
+    scheme: Mapping[str, Any],
+    claim: Mapping[str, Any],
+    evidence: Mapping[str, Any],
+    form: int = FORMAT,
 ) -> dict[str, Any]:
     """A certificate of these parts, which shares no list or table with them."""
-    body = {"format": FORMAT, "scheme": scheme, "claim": claim, "evidence": evidence}
+    body = {"format": form, "scheme": scheme, "claim": claim, "evidence": evidence}
     checksum = hashlib.sha256(_canonical(body).encode()).hexdigest()
     return {**json.loads(json.dumps(body)), "sha256": checksum}
 

@@ -1,7 +1,7 @@
 """What a proof found: the degree, how it was established, and the first counterexample."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Context, Decimal
 from fractions import Fraction
@@ -41,11 +41,15 @@ class LeadingError:
         return {"weight": self.weight, "norm": self.norm, "count": len(self.terms), "terms": terms}
 
     def __str__(self) -> str:
+        return self.text()
+
+    def text(self, where: str | None = None) -> str:
+        """The norm and the largest terms. `where` names their place, instead of the weight."""
         shown = [f"{number_text(value)} {name}" for name, value in self.terms[:_SHOWN_TERMS]]
         if len(self.terms) > _SHOWN_TERMS:
             shown.append(f"... ({len(self.terms)} terms)")
         total = " + ".join(shown).replace("+ -", "- ")
-        return f"norm {self.norm:.3g} at weight {self.weight}: {total}"
+        return f"norm {self.norm:.3g} at {where or f'weight {self.weight}'}: {total}"
 
 
 @dataclass(frozen=True)
@@ -115,6 +119,36 @@ class SchemeVerdict:
         """Write `certificate` to a file."""
         write_json(path, self.certificate)
 
+    def emit(self, language: str, precision: int | None = None) -> str:
+        """The coefficients as `c`, `python`, `julia` or `latex`, if the verdict holds.
+
+        `precision` counts significant digits. Without it, code gets the nearest doubles and LaTeX
+        the exact values. A scheme of Gaussian flows comes with the factor L of its R.
+
+        >>> from verify import prove
+        >>> print(prove("nn").emit("julia", 4).split("const ")[2])
+        L = [
+            0.5 0.7071
+            0.5 -0.7071
+        ]
+        <BLANKLINE>
+        """
+        from verify.emitting import check_options, emit
+
+        check_options(language, precision)
+        if not (self.holds and self.workings):
+            raise InputError(f"{self.name} is not emitted: {self.reason}")
+        values, use = self._emitted(self.workings, precision)
+        comments = [self.summary, f"{self.workings.method[0].upper()}{self.workings.method[1:]}."]
+        return emit(values, language, precision=precision, comments=[*comments, *use])
+
+    def _emitted(
+        self, workings: Workings, precision: int | None
+    ) -> tuple[Mapping[str, Any], Sequence[str]]:
+        from verify.schemes.handing_back import scheme_tables
+
+        return scheme_tables(workings.scheme, workings.evidence, precision)
+
     def to_json(self) -> dict[str, Any]:
         """What `freelie prove --json` prints."""
         return {
@@ -139,24 +173,28 @@ class SchemeVerdict:
         name = self.name if self.name.isprintable() else repr(self.name)
         if not self.holds:
             return f"{name}: does not hold. {self.reason}"
+        return f"{name}: {self._outcome()}"
+
+    def _outcome(self) -> str:
         how = "numerical, not proved" if self.proof == "numerical" else f"{self.proof} proof"
-        return f"{name}: weak order {self.weak_order} (degree {self.degree}), {how}"
+        return f"weak order {self.weak_order} (degree {self.degree}), {how}"
 
     def __repr__(self) -> str:
         return self.summary
 
-    def __str__(self) -> str:
-        rows = []
+    def _rows(self) -> Iterator[tuple[str, str]]:
         if self.workings and self.degree > 1:
-            rows.append((f"to degree {self.degree}", self.workings.method))
+            yield f"to degree {self.degree}", self.workings.method
         if self.rank is not None:
             rounded = " within its rounding" if self.proof == "numerical" else ""
-            rows.append(("R", f"positive semidefinite{rounded}, of rank {self.rank}"))
+            yield "R", f"positive semidefinite{rounded}, of rank {self.rank}"
         if self.workings and self.first_failing_word:
-            rows.append(("first failing word", self.workings.failure))
+            yield "first failing word", self.workings.failure
         if self.leading_error:
-            rows.append(("leading error", str(self.leading_error)))
-        rows += [("note", note) for note in self.notes]
+            yield "leading error", str(self.leading_error)
+
+    def __str__(self) -> str:
+        rows = [*self._rows(), *(("note", note) for note in self.notes)]
         return "\n".join([self.summary, *(f"  {title:<19} {text}" for title, text in rows)])
 
     def _repr_latex_(self) -> str:

@@ -5,9 +5,12 @@ from functools import lru_cache
 from typing import NoReturn
 
 from freelie.errors import InputError
-from verify.schemes.catalogue import is_catalogue_name
+from verify.methods.verdict import MethodVerdict
+from verify.reading import Document
+from verify.reading.messages import describe
+from verify.schemes.catalogue import is_catalogue_name, scheme_names
 from verify.schemes.coefficients import Coefficients
-from verify.schemes.proving import Source, check, prove
+from verify.schemes.proving import Source, check, is_method, judge_scheme, prove, resolve
 from verify.schemes.scheme import Scheme
 from verify.schemes.verdict import SchemeVerdict
 
@@ -38,7 +41,8 @@ class VerifiedScheme:
 def verified_scheme(scheme: Source | Scheme | SchemeVerdict | VerifiedScheme) -> VerifiedScheme:
     """Prove or check a scheme, and refuse it unless that holds.
 
-    It takes all that `prove` takes, and a verdict, whose certificate is checked again.
+    It takes the schemes that `prove` takes, and a verdict, whose certificate is checked again.
+    Methods with a `kind` of their own, such as splittings, cannot be simulated.
 
     >>> print(verified_scheme("nn"))
     nn: weak order 2 (exact)
@@ -49,8 +53,20 @@ def verified_scheme(scheme: Source | Scheme | SchemeVerdict | VerifiedScheme) ->
         return scheme
     if isinstance(scheme, str) and is_catalogue_name(scheme):
         return _from_catalogue(scheme)
-    return _accept(
-        check(scheme.certificate) if isinstance(scheme, SchemeVerdict) else prove(scheme)
+    if isinstance(scheme, MethodVerdict):
+        raise _cannot_run(scheme.name, scheme.kind)
+    if isinstance(scheme, SchemeVerdict):
+        return _accept(check(scheme.certificate))
+    source = resolve(scheme)
+    if isinstance(source, Document) and is_method(source):
+        raise _cannot_run(source.source, source.get("kind"))
+    return _accept(judge_scheme(source))
+
+
+def _cannot_run(name: str, kind: object) -> InputError:
+    return InputError(
+        f"{name} is of the kind {describe(kind)}, which the simulator cannot run: it is only for "
+        f"`freelie prove`. Choose one of {', '.join(scheme_names())}, or a file with c and R."
     )
 
 
@@ -60,6 +76,8 @@ def _from_catalogue(name: str) -> VerifiedScheme:
 
 
 def _accept(verdict: SchemeVerdict) -> VerifiedScheme:
+    if isinstance(verdict, MethodVerdict):
+        raise _cannot_run(verdict.name, verdict.kind)
     if not (verdict.holds and verdict.workings):
         raise InputError(
             " ".join([f"{verdict.name} cannot be used. {verdict.reason}", *verdict.notes])

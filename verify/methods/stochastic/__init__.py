@@ -1,0 +1,1 @@
+"""Stochastic Runge-Kutta methods, written as formulas and checked by coloured trees."""
