@@ -57,3 +57,23 @@ def test_conditions_in_each_format(cli, tmp_path):
 def test_an_order_beyond_the_limit_is_refused(cli, order):
     run = cli("conditions", "--order", order)
     assert run.code == 2 and "from 1 to 16" in run.err
+
+
+def test_a_failed_claim_shows_what_was_read(cli, tmp_path):
+    path = tmp_path / "heun.f90"
+    path.write_text("a21 = 1.0d0\nb1 = 0.5d0\nb2 = 0.6d0")
+    assert "| 0.5  0.6" in cli("tableau", path).out
+    assert cli("tableau", path, "--json").json["tableau"]["b"] == ["0.5", "0.6"]
+    assert "|" not in cli("tableau", "heun").out
+
+
+def test_emit(cli, tmp_path):
+    script = tmp_path / "rk4.py"
+    script.write_text(cli("tableau", "rk4", "--emit", "python").out)
+    assert runpy.run_path(script)["b"] == [1 / 6, 1 / 3, 1 / 3, 1 / 6]
+    assert "{0.16667, 0.33333," in cli("tableau", "rk4", "--emit", "c", "--precision", 5).out
+    assert r"\frac{1}{6}" in cli("tableau", "rk4", "--emit", "latex", "--json").json["emitted"]
+    refused = cli("tableau", "butcher7_printed", "--emit", "c")
+    assert (refused.code, refused.out) == (1, "") and "243/2560" in refused.err
+    assert cli("tableau", "rk4", "--precision", 5).code == 2
+    assert cli("tableau", "rk4", "--emit", "c", "--precision", 0).code == 2

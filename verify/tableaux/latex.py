@@ -9,7 +9,20 @@ _MAX_DEPTH = 40
 _BEGIN = re.compile(
     r"\\begin\{(?:(?:array|tabular)\}(?:\[\w\])?\s*\{(?:[^{}]|\{[^{}]*\})*\}|\w*matrix\})"
 )
-_RULE = re.compile(r"\\(?:hline|toprule|midrule|bottomrule|cline\{[^}]*\})")
+_RULE = re.compile(r"\\(?:hline|toprule|midrule|bottomrule|hdashline|cline\{[^}]*\})")
+_COMMENT = re.compile(r"(?<!\\)%.*")
+_ROW_END = re.compile(r"\\\\(?:\[[^\]]{0,20}\])?")
+_MATRIX = re.compile(
+    r"=\s*(?:\\left\s*[(\[]\s*)?(?:\\begin\{array\}\s*\{[lcr ]*\}|\\begin\{\w*matrix\})"
+    r"((?:(?!\\end\{|\\begin\{).)*+)\\end\{\w+\}(?:\s*\\right\s*[)\]])?",
+    re.DOTALL,
+)
+# Their numbers are no coefficients.
+_SETTINGS = re.compile(
+    r"\\(?:label|ref|cite|[hv]space|usepackage|documentclass|(?:re)?newcommand|setlength|def)"
+    r"(?:\\\w+|\[[^\]]*\]|\{[^{}]*\})*"
+)
+_LABEL = re.compile(r"(?:\{?\\(?:math|text|bold|wide|over|hat|tilde|bar|check|bm|vec)|[A-Za-z])")
 _LAYOUT = re.compile(
     r"\\(?:displaystyle|textstyle|left|right|[bB]igg?[lr]?|q?quad|bf|rm)(?![a-zA-Z])"
     r"|\\[hv]?phantom\{[^}]*\}|\\multicolumn\{1\}\{[^}]*\}|\\[,;:! \[\]]|[$~]"
@@ -28,22 +41,90 @@ class _Piece(NamedTuple):
     fraction: bool = False  # it is typeset as one, so it binds tighter than its text shows
 
 
-def plain_rows(text: str) -> str:
-    r"""The body of an array or tabular, with semicolons between its cells.
+def plain_rows(text: str) -> tuple[str, list[str]]:
+    r"""The body of an array or tabular with semicolons between its cells, and remarks on the rest.
 
-    >>> print(plain_rows(r"\frac1{10} & \cos\frac\pi9 \\ 2\sqrt3 & {1 \over 2}"))
+    >>> print(plain_rows(r"\frac1{10} & \cos\frac\pi9 \\ 2\sqrt3 & {1 \over 2}")[0])
     1/10;cos(pi/9)
     2*sqrt(3);1/2
     """
-    text = re.sub(r"(?<!\\)%.*", "", text)
+    text, remarks = _COMMENT.sub("", text), []
     if begin := _BEGIN.search(text):
-        text = text[begin.end() :].split("\\end{")[0]
+        body, _, after = text[begin.end() :].partition("\\end{")
+        if (other := _BEGIN.search(after)) and re.search(r"\d.*&|&.*\d", after[other.end() :]):
+            raise InputError("there are several arrays. Keep that of one method")
+        around = _SETTINGS.sub("", f"{text[: begin.start()]}\n{after.partition('}')[2]}")
+        lines = [line.strip() for line in around.split("\n") if re.search(r"\d", line)]
+        text, remarks = body, [f"taken for text: {line[:80]!r}" for line in lines[:12]]
     text = _RULE.sub(r"\\\\---\\\\", text)
-    rows = re.split(r"\\\\(?:\[[^\]]{0,20}\])?", text)
-    return "\n".join(";".join(map(_cell, _LAYOUT.sub("", row).split("&"))) for row in rows)
+    rows = [_LAYOUT.sub("", row).split("&") for row in _ROW_END.split(text)]
+    rule = next((i for i, row in enumerate(rows) if row == ["---"] and i > 1), len(rows))
+    lines = [
+        ";".join([_first_cell(row[0], i > rule), *map(_cell, row[1:])])
+        for i, row in enumerate(rows)
+    ]
+    return "\n".join(lines), remarks
 
 
-def _cell(text: str) -> str:
+def plain_assignments(text: str) -> str:
+    r"""Equations and matrices as assignments, each on its own line.
+
+    >>> plain_assignments(r"a_{21} &= \tfrac12, & \hat{b} &= \begin{pmatrix}0 & 1\end{pmatrix}")
+    'a_{21} = 1/2; bhat = [0, 1]'
+    """
+    text = _MATRIX.sub(_bracketed_matrix, _COMMENT.sub("", text))
+    text = re.sub(r"\\(?:begin|end|label)\{[^}]*\}(?:\{\d+\})?|\\nonumber|\\notag", "", text)
+    text = re.sub(r"&\s*=\s*&?|=\s*&", "=", text)
+    text = re.sub(r"\\q?quad|\\\\(?:\[\w+\])?|&|\\[\[\]]|\$", "\0", text)
+    # A comma parts two equations if a name and an equals sign follow it.
+    text = re.sub(r"[,;](?=[^,=\0\n{}]*(?:\{[^{}=]*\}[^,=\0\n{}]*)*=)(?![^{]*\})", "\0", text)
+    lines = (filter(None, map(_equation, line.split("\0"))) for line in text.split("\n"))
+    return "\n".join("; ".join(equations) for equations in lines)
+
+
+def _bracketed_matrix(match: re.Match[str]) -> str:
+    rows = [_LAYOUT.sub("", row).split("&") for row in _ROW_END.split(match[1]) if row.strip()]
+    body = "; ".join(", ".join(_cell(x, symbols=True) or "0" for x in row) for row in rows)
+    return f"= \1{body.replace(';', chr(2)).replace(',', chr(3))}\4" + "\n" * match[0].count("\n")
+
+
+def _equation(text: str) -> str:
+    *names, value = (_LAYOUT.sub("", part).strip().rstrip(",;") for part in text.split("="))
+    if not names:
+        return re.sub(r"\\[a-zA-Z]+", " text ", value).strip()
+    names = [re.sub(r"\\(?:wide)?(hat|tilde|bar) *\{? *(\w) *\}?", r"\2\1", name) for name in names]
+    names = [re.sub(r"\^\{?(?:\*|\\ast|\\star)\}?", "star", name) for name in names]
+    names = [re.sub(r"\^\{?(?:T|\\top)\}?|\\(?:math|text)\w*|\\", "", name) for name in names]
+    names = [re.sub(r"(?<!_)\{(\w+)\}", r"\1", re.sub(r"\{\{(.*?)\}\}", r"{\1}", x)) for x in names]
+    names = [re.sub(r"_\{([^\W\d]\w*)\}", r"_\1", name) for name in names]
+    value = re.sub(r"\^\{?(?:T|\\top)\}?$", "'", value.removesuffix("."))
+    if value.startswith("\1"):
+        value = value.translate(str.maketrans("\1\2\3\4", "[;,]"))
+    elif "," in value.replace("{,}", ""):  # a list in round brackets
+        entries = value.removesuffix("'").strip().removeprefix("(").removesuffix(")").split(",")
+        value = f"[{', '.join(_cell(x, symbols=True) for x in entries)}]"
+    else:
+        value = _cell(value, symbols=True)
+    return " = ".join([*names, value])
+
+
+def _first_cell(text: str, below_rule: bool) -> str:
+    """A node, or a label with any markup in it."""
+    try:
+        return _cell(text)
+    except InputError:
+        if not (
+            _LABEL.match(text.strip()) or (below_rule and re.match(r"\s*\\(?!\w*frac|sqrt)", text))
+        ):
+            raise
+    return re.sub(r"[\\{};]", "", re.sub(r"\\(?:math|text)\w*", "", text)).strip()
+
+
+def _cell(text: str, symbols: bool = False) -> str:
+    """One expression. With `symbols`, Greek letters are names that an equation may define."""
+    if symbols:
+        text = re.sub(r"(?<=[\d}])\s*(?=\\(?:alpha|beta|gamma|delta|theta|lambda))", "*", text)
+        text = re.sub(r"\\(?=alpha|beta|gamma|delta|theta|lambda)", "", text)
     try:
         return _Reader(text).sequence(until="").text
     except InputError as error:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ MAX_ORDER = 16  # 376,464 conditions
 MAX_ENTRY = 10**30
 
 Row = tuple[Constant, ...]
+ZERO = read_constant(0, "zero")
 
 
 class Entry(NamedTuple):
@@ -29,12 +30,21 @@ class Entry(NamedTuple):
         return f"{self.part}[{self.row + 1}{column}]"
 
 
+class ErrorWeights(NamedTuple):
+    """The row E from which the embedded weights were made, as b - sign·E, and its name."""
+
+    name: str
+    row: Row
+    sign: int = 1
+
+
 @dataclass(frozen=True, init=False, repr=False)
 class Tableau:
     """The coefficients of a Runge-Kutta method. `order` and `embedded_order` are only claims.
 
     Entries are numbers or text. The rows of `A` are full or lower triangular, and the empty first
-    row of an explicit method may be left out.
+    row of an explicit method may be left out. `remarks` say how a file was read, and what in it
+    was not used.
 
     >>> print(Tableau([["2/3"]], ["1/4", "3/4"], c=[0, "2/3"]))
       0 |
@@ -51,6 +61,8 @@ class Tableau:
     embedded_order: int | None
     name: str
     source: str
+    remarks: tuple[str, ...] = field(compare=False)
+    error_weights: ErrorWeights | None = field(compare=False)
 
     def __init__(
         self,
@@ -62,6 +74,8 @@ class Tableau:
         embedded_order: int | None = None,
         name: str = "",
         source: str = "",
+        remarks: Iterable[str] = (),
+        error_weights: ErrorWeights | None = None,
     ) -> None:
         weights = _vector(b, "b")
         stages = len(weights)
@@ -76,6 +90,8 @@ class Tableau:
             "embedded_order": _claim(embedded_order, "embedded_order"),
             "name": name,
             "source": source,
+            "remarks": tuple(remarks),
+            "error_weights": error_weights,
         }
         self.__dict__.update(fields)
 
@@ -116,6 +132,14 @@ class Tableau:
         claims = self.order, self.embedded_order
         return Tableau(A, b, c or None, embedded or None, *claims, self.name, self.source)
 
+    def to_json(self) -> dict[str, object]:
+        """The entries as text, under the keys of a file."""
+        vectors = {part: self.vector(part) for part in ("b", "c", "b_embedded")}
+        return {
+            "A": [[x.text for x in row] for row in self.A],
+            **{part: [x.text for x in row] for part, row in vectors.items() if row},
+        }
+
     def _cells(self) -> list[list[Constant | None]]:
         """The Butcher array: the node of each row (or None), and then its entries."""
         triangle = self.explicit
@@ -138,23 +162,18 @@ class Tableau:
     def __repr__(self) -> str:
         return f"<Tableau {self.name!r} with {self.stages} stages>"
 
-    def _repr_latex_(self) -> str:
-        lines = [" & ".join(map(_latex, row)) + r" \\" for row in self._cells()]
+    def latex_array(self, write: Callable[[Constant], str]) -> str:
+        """The Butcher array in LaTeX, with each entry as `write` gives it."""
+        rows = [["" if x is None else write(x) for x in row] for row in self._cells()]
+        lines = [" & ".join(row + [""] * (self.stages + 1 - len(row))) + r" \\" for row in rows]
         lines.insert(self.stages, r"\hline")
-        return rf"$$\begin{{array}}{{c|{'c' * self.stages}}} {' '.join(lines)} \end{{array}}$$"
+        return "\n".join([rf"\begin{{array}}{{c|{'c' * self.stages}}}", *lines, r"\end{array}"])
 
+    def _repr_latex_(self) -> str:
+        from verify.emitting import literal
 
-def _latex(x: Constant | None) -> str:
-    if x is None:
-        return ""
-    if x.digits:
-        return f"{float(x.value):.10g}"
-    if isinstance(x.value, Fraction):
-        top, bottom = x.value.as_integer_ratio()
-        return str(top) if bottom == 1 else rf"{'-' * (top < 0)}\frac{{{abs(top)}}}{{{bottom}}}"
-    from sympy import latex
-
-    return str(latex(x.value))
+        array = self.latex_array(lambda x: literal(x, "latex", 10 if x.digits > 10 else None))
+        return f"$${' '.join(array.splitlines())}$$"
 
 
 def _claim(order: object, key: str) -> int | None:
@@ -177,9 +196,14 @@ def _items(values: Any, key: str) -> list[Any]:
 def _constant(value: Any, entry: Entry) -> Constant:
     if isinstance(value, Constant):  # from `replaced`, which may try any size
         return value
-    x = read_constant(value, str(entry))
+    return read_entry(value, str(entry))
+
+
+def read_entry(value: object, where: str) -> Constant:
+    """A number that is not too large for a tableau."""
+    x = read_constant(value, where)
     if abs(x.value) > MAX_ENTRY if isinstance(x.value, Fraction) else abs(float(x)) > MAX_ENTRY:
-        raise InputError(f"{entry} is {x.text[:40]}; the limit on an entry is {MAX_ENTRY:.0e}")
+        raise InputError(f"{where} is {x.text[:40]}; the limit on an entry is {MAX_ENTRY:.0e}")
     return x
 
 
@@ -208,5 +232,4 @@ def _matrix(values: object, stages: int) -> tuple[Row, ...]:
                 f"row {i + 1} of A has {len(row)} entries; it needs {stages} in a full matrix, "
                 f"or {i} in the triangle of an explicit method; write zeros too"
             )
-    zero = read_constant(0, "A")
-    return tuple((*row, *[zero] * (stages - len(row))) for row in A)
+    return tuple((*row, *[ZERO] * (stages - len(row))) for row in A)

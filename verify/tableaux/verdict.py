@@ -129,6 +129,16 @@ class TableauVerdict:
         """The changes of the smallest repair."""
         return self.repairs[0].suggestions if self.repairs else ()
 
+    def emit(self, language: str, precision: int | None = None) -> str:
+        """The coefficients in "c", "python", "julia" or "latex", if every claim holds.
+
+        `precision` counts significant digits. Without it, code gets the nearest doubles, and LaTeX
+        the entries as they are.
+        """
+        from verify.tableaux.emitted import emitted
+
+        return emitted(self, language, precision)
+
     def to_json(self) -> dict[str, object]:
         """The verdict as plain data."""
         changes = [
@@ -148,14 +158,16 @@ class TableauVerdict:
             "wrong_nodes": [f"c[{row}]" for row, _ in self.wrong_nodes],
             "suggestions": changes[0] if changes else [],
             "alternatives": changes[1:],
-            "notes": list(self.notes),
+            "notes": [*self.tableau.remarks, *self.notes],
+            "tableau": self.tableau.to_json(),
         }
 
     def _lines(self) -> Iterator[tuple[str, str]]:
         stages = f"{self.tableau.stages} stage{'s' * (self.tableau.stages > 1)}"
         kind = "explicit" if self.tableau.explicit else "implicit"
-        name = "".join(x if x.isprintable() else " " for x in self.tableau.name)
+        name = _printable(self.tableau.name)
         yield "tableau", f"{name}: {kind}, {stages}" if name else f"{kind}, {stages}"
+        yield from (("  as read", _printable(remark)) for remark in self.tableau.remarks)
         for label, found in (("order", self.weights), ("embedded order", self.embedded)):
             if found:
                 yield label, self._summary(found)
@@ -173,7 +185,7 @@ class TableauVerdict:
         for number, repair in enumerate(self.repairs):
             labels = ["or else" if number else "likely misprint"]
             labels += [""] * (len(repair.suggestions) - 1)
-            yield from zip(labels, map(str, repair.suggestions), strict=True)
+            yield from zip(labels, (_printable(str(x)) for x in repair.suggestions), strict=True)
             embedded = "" if repair.embedded_order is None else f"({repair.embedded_order})"
             yield "", f"verified to give order {repair.order}{embedded}"
         yield from (("note", note) for note in self.notes)
@@ -202,6 +214,10 @@ class TableauVerdict:
             f"{_as_text(label)} & {_as_text(text)}" for label, text in self._lines()
         )
         return rf"$$\begin{{array}}{{ll}} {rows} \end{{array}}$$"
+
+
+def _printable(text: str) -> str:
+    return "".join(x if x.isprintable() else " " for x in text)
 
 
 _SYMBOLS = {

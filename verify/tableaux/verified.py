@@ -9,8 +9,7 @@ from typing import Literal, NoReturn
 
 from freelie.errors import InputError
 from verify.tableaux.catalogue import catalogue_tableau, tableau_names
-from verify.tableaux.files import load_tableau
-from verify.tableaux.orders import Examination
+from verify.tableaux.orders import Examination, Order
 from verify.tableaux.tableau import MAX_ORDER, Tableau
 
 # A residual in a condition is a bias that no number of steps removes, and no error bar shows.
@@ -40,8 +39,10 @@ class VerifiedTableau:
         return f"{self.name}: order {self.order} ({self.proof}), {self.stages} stages"
 
 
-def verified_tableau(method: str | PathLike[str] | Tableau | VerifiedTableau) -> VerifiedTableau:
-    """Check a method, given by name, file or tableau, and refuse it unless its claims hold.
+def verified_tableau(
+    method: str | PathLike[str] | Tableau | VerifiedTableau | object,
+) -> VerifiedTableau:
+    """Check a method, given as for `load_tableau`, and refuse it unless its claims hold.
 
     >>> print(verified_tableau("butcher7"))
     butcher7: order 7 (exact), 9 stages
@@ -50,24 +51,34 @@ def verified_tableau(method: str | PathLike[str] | Tableau | VerifiedTableau) ->
         return method
     if isinstance(method, str) and method in tableau_names():
         return _from_catalogue(method)
-    return _verify(method if isinstance(method, Tableau) else load_tableau(method), MAX_ORDER)
+    from verify.tableaux.check import check_tableau
+
+    verdict = check_tableau(method, suggest=False)
+    weights, embedded = verdict.weights, verdict.embedded
+    found = Order(weights.order_at_least, weights.exact, weights.max_residual, None, True)
+    return _verify(
+        verdict.tableau, found, verdict.row_sums_match, embedded.order_at_least if embedded else 0
+    )
 
 
 @cache
 def _from_catalogue(name: str) -> VerifiedTableau:
+    """Only the claims are checked, since finding the first failure would slow every start."""
     tableau = catalogue_tableau(name)
-    return _verify(tableau, tableau.order or MAX_ORDER)
+    examination, claim = Examination(tableau), tableau.embedded_order
+    embedded = examination.order("b_embedded", claim).order if claim else 0
+    found = examination.order("b", tableau.order or MAX_ORDER)
+    return _verify(tableau, found, not examination.wrong_nodes(), embedded)
 
 
-def _verify(tableau: Tableau, highest: int) -> VerifiedTableau:
-    examination, name = Examination(tableau), tableau.name or "the tableau"
-    found, needed = examination.order("b", highest), tableau.order or 1
+def _verify(tableau: Tableau, found: Order, nodes_match: bool, embedded: int) -> VerifiedTableau:
+    name, needed = tableau.name or "the tableau", tableau.order or 1
     fault = None
     if found.order < needed:
         fault = f"it has order {found.order}, not {needed}"
-    elif examination.wrong_nodes():
+    elif not nodes_match:
         fault = "c is not the row sums of A"
-    elif (claim := tableau.embedded_order) and examination.order("b_embedded", claim).order < claim:
+    elif embedded < (claim := tableau.embedded_order or 0):
         fault = f"its embedded weights do not have order {claim}"
     elif found.max_residual > MAX_RESIDUAL:
         fault = f"its conditions hold only to {found.max_residual:.1e}, so it needs more digits"

@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+from freelie.errors import InputError
 from verify.tableaux import check_tableau
 
 FAULTS = {
@@ -35,3 +36,17 @@ def test_faulty_tableaux_from_bug_reports(shared):
         assert not verdict.holds, name
         if name in FAULTS:
             assert {x.entry: x.value for x in verdict.suggestions} == FAULTS[name]
+
+
+def test_pasted_tableaux(shared):
+    for name, expected in json.loads((shared / "data/pasted_expected.json").read_text()).items():
+        path = shared / "data/pasted" / name
+        if expected.get("refused"):
+            with pytest.raises(InputError):
+                check_tableau(path)
+            continue
+        verdict = check_tableau(path)
+        for key in expected.keys() & {"order", "embedded_order"}:
+            assert getattr(verdict, key) == expected[key], name
+        assert verdict.row_sums_match != expected.get("wrong_c", False), name
+        assert not (expected.get("no_suggestions") and verdict.suggestions), name

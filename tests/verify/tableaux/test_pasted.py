@@ -1,17 +1,19 @@
+from contextlib import suppress
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from sympy import Rational, cbrt, cos, pi, sqrt
 
 from freelie.errors import InputError
-from verify.tableaux.array_text import array_fields
+from verify.tableaux.array_text import array_tableau
 
 
 def node_and_entry(cell):
     """The cell right after a line break, where it could run into the row above, and after &."""
     rows = rf"0 \\ {cell} & {cell} \\ \hline \hat{{b}} & 0 & 1"
-    fields = array_fields(rf"\begin{{array}}{{c|cc}} {rows} \end{{array}}", "paste")
-    return fields["c"][1].value, fields["A"][1][0].value
+    tableau = array_tableau(rf"\begin{{array}}{{c|cc}} {rows} \end{{array}}")
+    return tableau.c[1].value, tableau.A[1][0].value
 
 
 @pytest.mark.parametrize(
@@ -60,24 +62,23 @@ def test_unclear_cells_are_refused(cell, cause):
 
 @given(st.lists(st.sampled_from([r"\frac", r"\sqrt", r"\cos", r"\over", *"{}()[]^_/-12 &\\"])))
 def test_any_cell_is_read_or_refused(tokens):
-    try:
-        node_and_entry("".join(tokens))
-    except InputError as error:
-        assert str(error).startswith("paste: ")
+    with suppress(InputError):
+        node, entry = node_and_entry("".join(tokens))
+        assert "&" in tokens or "\\" in tokens or node == entry
 
 
 @pytest.mark.parametrize("cell", ["50%", "#DIV/0!", "(0.5)"])
 def test_a_spreadsheets_own_notation_is_refused(cell):
     with pytest.raises(InputError, match="line 2"):
-        array_fields(f"0;;\n0.5;{cell};\n;0;1", "sheet")
+        array_tableau(f"0;;\n0.5;{cell};\n;0;1")
 
 
 @pytest.mark.parametrize("label", ["b hat", "hat b", "b^*", "b̂"])
 def test_labelled_embedded_weights_are_not_taken_for_a_footnote(label):
-    fields = array_fields(f"0;;\n1;1;\nb;1/2;1/2\n{label};1;0", "sheet")
-    assert [x.value for x in fields["b_embedded"]] == [1, 0]
+    tableau = array_tableau(f"0;;\n1;1;\nb;1/2;1/2\n{label};1;0")
+    assert [x.value for x in tableau.b_embedded] == [1, 0]
 
 
 @pytest.mark.parametrize(("above", "name"), [("c,a1,a2", ""), ("Heun,,\nc,a1,a2", "Heun")])
 def test_column_names_are_no_title(above, name):
-    assert array_fields(f"{above}\n0,,\n1,1,\n,0.5,0.5", "sheet")["name"] == name
+    assert array_tableau(f"{above}\n0,,\n1,1,\n,0.5,0.5").name == name

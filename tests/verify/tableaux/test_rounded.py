@@ -141,3 +141,51 @@ def test_the_propagated_error_bounds_the_real_one(x, sign):
         slope = abs(moved - tree.elementary_weight(A, b)) / step
         assert slope <= bound * 1.001 + 1e-4
         assert sign < 0 or slope == pytest.approx(bound, rel=1e-3)
+
+
+def written(name, spell):
+    tableau = load_tableau(name)
+    return tableau.replaced({e: spell(e, float(x)) for e, x in tableau.entries() if x.value != 0})
+
+
+@pytest.mark.parametrize("name", ["dormand_prince", "radau5"])
+def test_zeros_that_pad_are_no_digits(name):
+    verdict = check_tableau(written(name, lambda e, x: f"{x:.7f}000000000"))
+    assert verdict.holds and verdict.order == 5 and not verdict.suggestions
+    assert verdict.digits <= 8 and "padded" in str(verdict)
+
+
+def test_a_misprint_in_a_padded_table_is_found():
+    padded = written("radau5", lambda e, x: f"{x:.7f}000000000")
+    verdict = check_tableau(padded.replaced({Entry("A", 1, 0): "0.3954243000000000"}))
+    assert [(x.entry, x.value) for x in verdict.suggestions] == [("A[2,1]", "0.3944243")]
+
+
+@pytest.mark.parametrize("name", ["dormand_prince", "radau5", "gauss4"])
+def test_a_table_that_is_right_to_fewer_digits_gets_no_misprints(name):
+    def noisy(size):
+        return lambda e, x: f"{x + size * (-1) ** e.row * (2 + e.row + (e.column or 0)) / 7:.13g}"
+
+    slightly = check_tableau(written(name, noisy(2e-12)))
+    assert slightly.holds and not slightly.suggestions and "right to only" in str(slightly)
+    assert check_tableau(slightly.tableau, suggest=False).holds
+    badly = check_tableau(written(name, noisy(1e-8)))
+    assert not badly.holds and not badly.suggestions and "--digits" in str(badly)
+
+
+def test_one_slip_in_a_late_digit_is_still_a_misprint():
+    right = written("radau5", lambda e, x: f"{x:.12f}")
+    assert right.at(Entry("A", 1, 0)).text == "0.394424314739"
+    verdict = check_tableau(right.replaced({Entry("A", 1, 0): "0.394424314139"}))
+    assert not verdict.holds and [x.entry for x in verdict.suggestions] == ["A[2,1]"]
+
+
+@pytest.mark.parametrize("style", ["6 digits", "shortest double", "best fractions"])
+@pytest.mark.parametrize("row", ["0.123", "1/3 + 1/7^70", "0.1234" + "56789" * 12, "pi/9"])
+def test_the_embedded_row_never_changes_the_verdict_on_b(style, row):
+    alone = rounded(load_tableau("radau5"), style)
+    embedded = [f"{row} + {k}/11" if "/" in row else f"{row}{k}" for k in (1, 2, 3)]
+    one, pair = (
+        check_tableau(x, suggest=False) for x in (alone, replace(alone, b_embedded=embedded))
+    )
+    assert (pair.weights, pair.wrong_nodes) == (one.weights, one.wrong_nodes) and one.order == 5
