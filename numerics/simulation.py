@@ -57,7 +57,7 @@ def simulate(
         romberg, fujiwara: combine `steps`, twice as many, and so on, `levels` (2) grids in all.
 
     Either way:
-        scheme: `nn3`, `nn`, `nv`, `euler`, `qe`, or anything that `verify.verified_scheme` takes.
+        scheme: `nn3`, `nn`, `nv`, `euler`, `qe`, `boundary`, or any for `verify.verified_scheme`.
         rk: the Runge-Kutta method of the flows; anything that `verify.verified_tableau` takes.
         sampler: `sobol` or `random`.
         backend: `numpy`, `compiled` (also called `numba`) or `auto`.

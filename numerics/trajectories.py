@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from freelie import InputError
-from numerics.analysis.scouting import survey_of
+from numerics.analysis.systems import system_of
 from numerics.backends.plan import Block
 from numerics.core.arrays import Flags, Floats
 from numerics.core.grid import Grid
@@ -65,8 +65,7 @@ def sample_paths(
     if settings.steps is None or settings.paths is None:
         raise InputError("give the number of steps and of paths.")
     loaded = load_problem(problem)
-    survey = survey_of(loaded)
-    grid = Grid.through(survey.knots, loaded.horizon, settings.steps)
+    grid = Grid.through(system_of(loaded)[0].knots, loaded.horizon, settings.steps)
     shape = len(loaded.initial), settings.paths, grid.steps + 1
     if np.prod(shape, dtype=float) > _MOST_NUMBERS:
         raise InputError(
@@ -76,7 +75,7 @@ def sample_paths(
     run = Run(loaded.with_expectations({"valid": 0}), settings)
     keys, everywhere = replicate_keys(settings.seed, np.arange(1)), np.arange(shape[2])
     values = np.empty(shape)
-    for method in methods_for(loaded, scheme, rk, grid.steps):
+    for method in methods_for(loaded, scheme, rk, grid.steps, whole_paths=True):
         source = run.source(run.model(method, shape[1] * grid.steps), grid)
         size = max(32, min(source.block_size, (1 << 20) // (shape[0] * shape[2])))
         healthy, clamped = [], 0

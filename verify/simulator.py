@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 from freelie._lazy import lazy_exports
 
 if TYPE_CHECKING:
+    from verify.boundary import verified_boundary_step
+    from verify.methods.symmetric import symmetric_splitting
     from verify.schemes.coefficients import EulerStep, GaussianFlows, Splitting
     from verify.schemes.paper import printed_equations
     from verify.schemes.verified import VerifiedScheme, verified_scheme
@@ -26,6 +28,8 @@ __all__ = [
     "butcher7_as_printed",
     "extrapolated_midpoint",
     "printed_equations",
+    "symmetric_splitting",
+    "verified_boundary_step",
     "verified_scheme",
     "verified_square_root_step",
     "verified_tableau",
@@ -34,6 +38,8 @@ __all__ = [
 __getattr__ = lazy_exports(
     "verify",
     {
+        "boundary": ["verified_boundary_step"],
+        "methods.symmetric": ["symmetric_splitting"],
         "schemes.coefficients": ["EulerStep", "GaussianFlows", "Splitting"],
         "schemes.paper": ["printed_equations"],
         "schemes.verified": ["VerifiedScheme", "verified_scheme"],

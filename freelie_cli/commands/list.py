@@ -6,6 +6,7 @@ from freelie_cli.output import print_json, print_table
 
 EXAMPLES = ("freelie list",)
 _SQUARE_ROOT = "for CIR and Heston models: Andersen's step for the variance, and nn for the rest"
+_BOUNDARY = "for CEV, SABR, populations and other models with boundaries: stays in the domain"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -17,7 +18,7 @@ def run(args: argparse.Namespace) -> int:
     from verify import method_names, scheme_names, tableau_names
 
     catalogue = {
-        "schemes": {**scheme_names(), "qe": _SQUARE_ROOT},
+        "schemes": {**scheme_names(), "qe": _SQUARE_ROOT, "boundary": _BOUNDARY},
         "methods": method_names(),
         "tableaux": tableau_names(),
         "problems": problem_names(),

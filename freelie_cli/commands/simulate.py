@@ -35,7 +35,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     fixed.add_argument("--romberg", action="store_true", help="extrapolate from n and 2n steps")
     fixed.add_argument("--fujiwara", action="store_true", help="nv, extrapolated to even orders")
     fixed.add_argument("--levels", type=count, help="grids in the extrapolation; 2 by default")
-    parser.add_argument("--scheme", help="nn3, nn, nv, euler, qe, or a certificate or scheme file")
+    parser.add_argument("--scheme", help="nn3, nn, nv, euler, qe, boundary, or a scheme's file")
     parser.add_argument("--rk", help="Runge-Kutta method of the flows: a name or a tableau file")
     parser.add_argument("--sampler", default="sobol", metavar="sobol|random")
     add_machine(parser)

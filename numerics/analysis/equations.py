@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
-from sympy import Add, Expr, Mul, Pow, Rational, Symbol
+from sympy import Add, Expr, Integer, Mul, Pow, Rational, Symbol
 
 from numerics.analysis.formulas import Formulas
 from numerics.core.arrays import Floats
@@ -59,11 +59,21 @@ def _correlation(i: int, j: int) -> Symbol:
 
 
 @dataclass(frozen=True)
+class StepMean:
+    """`symbol` is the mean of `function`^`power` over a step, to the power 1/`power`."""
+
+    symbol: Symbol
+    function: Expr
+    power: int
+
+
+@dataclass(frozen=True)
 class Equations:
     """dX_i = drift_i dt + Σ_j diffusion_ij dW_j. No parameter's value is part of it."""
 
     states: tuple[Symbol, ...]
-    #: The problem's parameters, T, and the correlation of each of the `correlated` pairs.
+    #: The problem's parameters, T, the correlation of each of the `correlated` pairs, and then
+    #: any that the analysis added.
     parameters: tuple[Symbol, ...]
     drift: tuple[Expr, ...]
     diffusion: tuple[tuple[Expr, ...], ...]
@@ -71,6 +81,12 @@ class Equations:
     correlated: Pairs
     #: The states that start at 0 or above, and are a plain factor of something under a root.
     nonnegative: tuple[Symbol, ...] = ()
+    #: The states that move at a constant rate. Their initial values follow the correlations.
+    clocks: tuple[int, ...] = ()
+    #: Parameters that stand for functions of time, and take their mean in each step.
+    stepwise: tuple[StepMean, ...] = ()
+    #: Parameters that are 0, each with the expression to which it is added in a condition.
+    offsets: tuple[tuple[Symbol, Expr], ...] = ()
 
     @property
     def noises(self) -> int:
@@ -92,6 +108,16 @@ class Equations:
     def moves(self, expression: Expr) -> bool:
         """Whether the expression depends on the state."""
         return not expression.free_symbols.isdisjoint(self.states)
+
+    def timed(self, expression: Expr) -> bool:
+        """Whether the expression depends on time."""
+        clocks = TIME, MIDDLE, *(mean.symbol for mean in self.stepwise)
+        return not expression.free_symbols.isdisjoint(clocks)
+
+    def correlation_of(self, j: int, k: int) -> Expr:
+        if j == k or (min(j, k), max(j, k)) not in self.correlated:
+            return Integer(j == k)
+        return _correlation(j, k)
 
     def mapped(self, change: Callable[[Expr], Expr]) -> "Equations":
         diffusion = tuple(tuple(map(change, row)) for row in self.diffusion)
@@ -121,24 +147,51 @@ class Equations:
     def numbers(self, problem: Problem) -> Floats:
         """The values of `parameters`."""
         own = [problem.values[symbol] for symbol in (*problem.sde.parameters, HORIZON)]
-        return np.array([*own, *(problem.correlation[i][j] for i, j in self.correlated)])
+        own += [problem.correlation[i][j] for i, j in self.correlated]
+        own += [problem.initial[row] for row in self.clocks]
+        return np.array([*own, *[0.0] * (len(self.parameters) - len(own))])
 
     def evaluate(
         self, expressions: Iterable[Expr], numbers: Floats, time: Value, state: Iterable[Value]
     ) -> list[Value]:
         """The expressions on NumPy arrays of times and states."""
-        formulas = _formulas((*self.parameters, MIDDLE, TIME, *self.states), tuple(expressions))
+        inputs = *self.parameters, MIDDLE, TIME, *self.states
+        formulas = _formulas(inputs, tuple(expressions), self.stepwise)
         with np.errstate(all="ignore"):
             return formulas(ARRAYS, *numbers, time, time, *state)
 
 
-_formulas = lru_cache(maxsize=256)(Formulas.of)
+@lru_cache(maxsize=512)
+def _formulas(
+    inputs: tuple[Symbol, ...], expressions: tuple[Expr, ...], stepwise: tuple[StepMean, ...]
+) -> Formulas:
+    functions = {mean.symbol: mean.function for mean in stepwise}
+    return Formulas.of(inputs, [e.xreplace(functions) for e in expressions])
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """Equations with all their numbers."""
+
+    equations: Equations
+    numbers: Floats
+    initial: Floats
+    correlation: Floats
+    horizon: float
+    #: The times that every grid must hold.
+    knots: tuple[float, ...]
+
+    def at(self, expressions: Iterable[Expr], times: Value, states: Floats) -> Floats:
+        """By expression, and then by whatever the times and each state are indexed with."""
+        values = self.equations.evaluate(expressions, self.numbers, times, states)
+        return np.array(np.broadcast_arrays(times + states[0], *values))[1:]
 
 
 @lru_cache(maxsize=16)
 def equations_of(problem: Problem) -> Equations:
     """The problem's SDE with conditions on time read at the middle of each step.
 
+    A state that moves at a constant rate is a clock, and a condition on it is one on time.
     An exponent that is a parameter is replaced by its value where that is a multiple of ½, since
     the value then changes what kind of equation this is.
     """
@@ -157,7 +210,23 @@ def _general(sde: SDE, correlated: Pairs) -> tuple[Equations, tuple[Expr, ...]]:
     parameters = (*sde.parameters, HORIZON, *(_correlation(*pair) for pair in correlated))
     written = Equations(sde.states, parameters, sde.drift, sde.diffusion, sde.calculus, correlated)
 
+    switches = [p for p in parts_of(written.terms) if isinstance(p, CONDITIONS + KINKS)]
+    clocks = {
+        row: Symbol(f"@clock{row}")
+        for row, (x, drift, noise) in enumerate(
+            zip(sde.states, sde.drift, sde.diffusion, strict=True)
+        )
+        if drift.free_symbols <= set(parameters)
+        and all(e == 0 for e in noise)
+        and any(p.has(x) for p in switches)
+    }
+    readings = {sde.states[row]: start + sde.drift[row] * TIME for row, start in clocks.items()}
+    parameters += tuple(clocks.values())
+    written = replace(written, parameters=parameters, clocks=tuple(clocks))
+
     def at_middle(part: Expr) -> Expr:
+        if isinstance(part, CONDITIONS + KINKS):
+            part = part.xreplace(readings)
         if not isinstance(part, CONDITIONS + KINKS) or written.moves(part) or not part.has(TIME):
             return part
         if isinstance(part, CONDITIONS):

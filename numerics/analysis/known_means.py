@@ -4,22 +4,25 @@ These are the means of states with an affine drift, and of exponentials of sums 
 discount factor or a price written by its logarithm (Duffie, Pan and Singleton 2000).
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import combinations
+from math import inf
 
 import numpy as np
-from sympy import Expr, Integer, exp, expand
+from sympy import Expr, Integer, Symbol, atan, cos, erf, exp, expand, sin, tanh
 
-from numerics.analysis.equations import Equations, parts_of
+from numerics.analysis.equations import CONDITIONS, KINKS, Equations, System, parts_of
 from numerics.analysis.square_roots import over_root
 from numerics.core.arrays import Floats
 from numerics.problems.problem import Problem
-from numerics.problems.symbols import At, DateMean, DateSum, PathFunctional
+from numerics.problems.symbols import At, Choose, DateMean, DateSum, PathFunctional
 
 #: A bound on the relative error of these means.
 ACCURACY = 1e-10
 _MOST = 16
+_BOUNDED = (sin, cos, tanh, atan, erf)
 
 
 @dataclass(frozen=True)
@@ -27,8 +30,10 @@ class _Row:
     """A state's affine drift, and its noise as multiples of 1 and of each factor's root."""
 
     drift: tuple[Expr, ...]
-    #: By root and noise; None if the noise is also a multiple of the state itself.
+    #: By root and noise; None if the noise is not of this form, or changes with time.
     loadings: tuple[tuple[Expr, ...], ...] | None
+    #: The noise is of this form, or the state itself times that.
+    heston: bool
 
 
 def _affine(expression: Expr, equations: Equations) -> tuple[Expr, ...] | None:
@@ -38,23 +43,19 @@ def _affine(expression: Expr, equations: Equations) -> tuple[Expr, ...] | None:
         return None
     plain = expand(expression)
     terms = (*map(plain.diff, states), plain.xreplace(dict.fromkeys(states, Integer(0))))
-    return terms if all(term.free_symbols <= set(equations.parameters) for term in terms) else None
+    return None if any(equations.moves(e) or equations.timed(e) for e in terms) else terms
 
 
 @lru_cache(maxsize=64)
 def _affine_rows(equations: Equations, factors: tuple[int, ...]) -> dict[int, _Row]:
-    """The states whose drift is affine in states of which the same is true.
-
-    Their noise must be a constant or a multiple of the state itself, perhaps times the root of a
-    factor. It is then a true martingale, and the means solve the drift's differential equation.
-    """
-    states, fixed = equations.states, set(equations.parameters)
+    """The states whose drift is affine."""
+    states = equations.states
 
     def loadings(row: int, unit: Expr) -> tuple[tuple[Expr, ...], ...] | None:
         columns = []
         for entry in equations.diffusion[row]:
             forms = [entry, *(over_root(entry, states[f]) for f in factors)]
-            fits = [form is not None and (form / unit).free_symbols <= fixed for form in forms]
+            fits = [form is not None and not equations.moves(form / unit) for form in forms]
             if not any(fits):
                 return None
             columns.append(
@@ -64,23 +65,64 @@ def _affine_rows(equations: Equations, factors: tuple[int, ...]) -> dict[int, _R
 
     rows = {}
     for i, drift in enumerate(equations.drift_in("ito")):
-        additive = loadings(i, Integer(1))
-        if (additive or loadings(i, states[i])) and (terms := _affine(drift, equations)):
-            rows[i] = _Row(terms, additive)
-    while open_ended := [
-        i
-        for i, row in rows.items()
-        if any(e != 0 and j not in rows for j, e in enumerate(row.drift[:-1]))
-    ]:
-        rows = {i: row for i, row in rows.items() if i not in open_ended}
+        if terms := _affine(drift, equations):
+            steady = not any(map(equations.timed, equations.diffusion[i]))
+            additive = loadings(i, Integer(1))
+            rows[i] = _Row(
+                terms, additive if steady else None, bool(additive or loadings(i, states[i]))
+            )
     return rows
 
 
+def _with_true_martingales(system: System, rows: dict[int, _Row]) -> dict[int, _Row]:
+    """Those whose means solve the drift's differential equation, because their noise has mean 0.
+
+    That is so if it is of Heston's kind, or grows at most linearly. It may also be a power below 1
+    of the state times anything polynomial in states with all moments, as in SABR.
+    """
+    equations = system.equations
+    states = equations.states
+
+    def growth(row: int, among: Collection[Symbol]) -> float:
+        return max((_growth(system, e, among) for e in equations.diffusion[row]), default=0)
+
+    def inputs(row: int) -> set[int]:
+        terms = equations.drift[row], *equations.diffusion[row]
+        return {j for j, x in enumerate(states) if any(e.has(x) for e in terms)}
+
+    def is_true(row: int) -> bool:
+        if rows[row].heston or growth(row, states) <= 1:
+            return True
+        others = inputs(row) - {row}
+        tame = all(inputs(j) <= {j} and growth(j, states) <= 1 for j in others)
+        return tame and growth(row, [states[row]]) < 1 and growth(row, states) < inf
+
+    kept = {i: inputs(i) for i in rows if is_true(i)}
+    while open_ended := [i for i, needed in kept.items() if not needed <= kept.keys()]:
+        kept = {i: needed for i, needed in kept.items() if i not in open_ended}
+    return {i: rows[i] for i in kept}
+
+
+def _growth(system: System, e: Expr, among: Collection[Symbol]) -> float:
+    """A power of the size of these states that bounds the expression."""
+    if e.free_symbols.isdisjoint(among) or isinstance(e, (*CONDITIONS, *_BOUNDED)):
+        return 0.0
+    if e.is_Symbol:
+        return 1.0
+    powers = [_growth(system, part, among) for part in e.args]
+    if e.is_Pow and not (system.equations.moves(e.exp) or system.equations.timed(e.exp)):
+        (exponent,) = system.at([e.exp], 0.0, system.initial)
+        return float(exponent * powers[0]) if exponent > 0 else inf
+    if e.is_Add or isinstance(e, (Choose, *KINKS)):
+        return max(powers)
+    return sum(powers) if e.is_Mul else inf
+
+
 class _AffineModel:
-    def __init__(self, problem: Problem, equations: Equations, factors: tuple[int, ...]) -> None:
-        self.problem, self.equations, self.factors = problem, equations, factors
-        self.parameters = equations.numbers(problem)
-        self.rows = _affine_rows(equations, factors)
+    def __init__(self, problem: Problem, system: System, factors: tuple[int, ...]) -> None:
+        self.problem, self.equations, self.factors = problem, system.equations, factors
+        self.parameters = system.numbers
+        self.rows = _with_true_martingales(system, _affine_rows(system.equations, factors))
         #: The drift, on the states followed by a constant 1.
         self.system = np.zeros((len(problem.initial) + 1,) * 2)
         for i, row in self.rows.items():
@@ -127,14 +169,13 @@ class _AffineModel:
         return float(np.exp(solved.y[:, -1] @ self.start)) if solved.success else np.nan
 
 
-def known_means(
-    problem: Problem, equations: Equations, factors: tuple[int, ...]
-) -> dict[Expr, float]:
+def known_means(problem: Problem, system: System, factors: tuple[int, ...]) -> dict[Expr, float]:
     """The parts of the payoffs whose means are known, with those means.
 
     `factors` are the rows of the square-root states.
     """
-    model, states = _AffineModel(problem, equations, factors), equations.states
+    model, equations = _AffineModel(problem, system, factors), system.equations
+    states = equations.states
     known = {states[i]: i for i in model.rows}
     written = [e for e in problem.expectations.values() if isinstance(e, Expr)]
     functionals = [part for part in parts_of(written) if isinstance(part, PathFunctional)]

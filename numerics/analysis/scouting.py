@@ -7,24 +7,28 @@ there. Nothing of this enters an estimate.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, lru_cache
-from math import ceil, log2
+from functools import cache, cached_property, lru_cache
+from math import ceil, inf, log2
 
 import numpy as np
 from sympy import Expr
 
 from freelie import InputError
-from numerics.analysis.equations import Equations, equations_of, parts_of
-from numerics.analysis.knots import knots_of
+from numerics.analysis.equations import Equations, System, is_root, parts_of
 from numerics.analysis.singularities import singularities_of, truncated
-from numerics.analysis.square_roots import factors_of
+from numerics.analysis.switches import crossings_of
 from numerics.core.arrays import Floats
 from numerics.core.bases import square_root
 from numerics.core.grid import Grid
-from numerics.problems.problem import Problem
 from numerics.problems.symbols import TIME
 
 _PATHS = 16
+#: Twice as many more have this multiple of the noise, and go where one path in millions would.
+_HEAT = 2.5
+#: Jacobians are computed for at most this many states of all paths together.
+_AFFORDABLE = 200
+#: Where paths can separate by e to this power, a payoff all but jumps as a function of the noise.
+_RIDGE = 3.0
 #: Scouts take between these numbers of steps, and are looked at on this many of them.
 _FEWEST_STEPS, _MOST_STEPS, _LOOKS = 8, 2048, 8
 #: The coefficients are sampled at this many points along each of this many paths.
@@ -44,31 +48,41 @@ _MISSED = 0.4
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    #: The times that every grid must hold.
-    knots: list[float]
-    #: The fewest equal steps that are stable, and resolve the noise, where the scouts went.
-    steps: float
+    system: System
+    #: The scouts' times, and their states by state, time and path.
+    times: Floats
+    states: Floats
     #: T times the drift's fastest rate.
     stiffness: float
     #: A diffusion coefficient changes too suddenly for the Stratonovich form.
     steep: bool
-    #: The coarsest grid of at least this many steps that also sees every pulse and window.
+    #: Paths that start close together can end far apart, as on the two sides of a ridge.
+    parting: bool
+    #: The coarsest grid of at least this many steps that is stable, resolves the noise, and sees
+    #: every pulse and window, where the scouts went.
     grid: Callable[[float], Grid]
 
+    @cached_property
+    def points(self) -> tuple[Floats, Floats]:
+        """Some of the scouts' times, as a column, and their states then. The start is the first."""
+        seen = np.linspace(0, len(self.times) - 1, _LOOKS + 1).round().astype(int)
+        inside = np.clip(self.times[seen], *self.system.horizon * np.array([_EARLY, 1 - _EARLY]))
+        return inside[:, None], self.states[:, seen]
 
-@lru_cache(maxsize=16)
+
+@lru_cache(maxsize=32)
 @np.errstate(all="ignore")
-def survey_of(problem: Problem) -> Survey:
+def survey_of(system: System) -> Survey:
     """Also refuses a problem whose coefficients are undefined where it starts."""
-    equations, _ = factors_of(problem, equations_of(problem))
-    scout = _Scout(problem, equations)
+    scout = _Scout(system)
     scout.require_defined()
-    start = np.array(problem.initial)[:, None, None] + np.zeros((1, 2, 1))
-    drift, noise = scout.rates(problem.horizon * np.array([_EARLY, _MIDWAY]), start)
+    start = system.initial[:, None, None] + np.zeros((1, 2, 1))
+    drift, noise = scout.rates(system.horizon * np.array([_EARLY, _MIDWAY]), start)
     steps = _FEWEST_STEPS
     while True:
         steps = max(steps, min(ceil(max(drift, noise)), _MOST_STEPS))
-        times, states = scout.paths(steps)
+        times, both = scout.paths(steps)
+        states = both[..., :_PATHS]
         seen = np.linspace(0, steps, _LOOKS + 1).round().astype(int)[1:]
         later = np.minimum(scout.rates(times[seen], states[:, seen]), _MOST_STEPS)
         # Rates measured on unstable paths are exaggerated, so they are measured again.
@@ -77,17 +91,29 @@ def survey_of(problem: Problem) -> Survey:
         steps = min(4 * steps, _MOST_STEPS)
     drift, noise = max(drift, later[0]), max(noise, later[1])
 
-    resolving = scout.steps_for_noise(times, states)
-    knots = knots_of(problem, equations)
+    resolving, crossings = scout.steps_for_noise(times, states), crossings_of(system, times, both)
     wanted = max(1.0, drift / _STABLE, noise / _STABLE, resolving if resolving <= _STEEP else 1.0)
+    wanted = max([wanted, *(crossing.least_steps for crossing in crossings)])
 
     @cache
     @np.errstate(all="ignore")
     def grid(least_steps: float) -> Grid:
-        even = Grid.through(knots, problem.horizon, ceil(max(wanted, least_steps) - _SLACK))
+        even = Grid.through(system.knots, system.horizon, ceil(max(wanted, least_steps) - _SLACK))
         return even.halved(scout.halvings(even, times, states))
 
-    return Survey(knots, wanted, drift, resolving > _STEEP, grid)
+    parting = bool(system.equations.offsets) or scout.has_ridge(times[seen], both[:, seen])
+    return Survey(system, times, states, drift, resolving > _STEEP, parting, grid)
+
+
+@lru_cache(maxsize=64)
+def _is_affine(equations: Equations) -> bool:
+    def degree(e: Expr) -> float:
+        if e.is_Symbol or not equations.moves(e):
+            return equations.moves(e)
+        degrees = [degree(part) for part in e.args]
+        return max(degrees) if e.is_Add else sum(degrees) if e.is_Mul else inf
+
+    return all(degree(entry) <= 1 for entry in equations.drift)
 
 
 def _is_tame(part: Expr) -> bool:
@@ -98,21 +124,17 @@ def _is_tame(part: Expr) -> bool:
 
 
 class _Scout:
-    def __init__(self, problem: Problem, equations: Equations) -> None:
-        self.problem, self.equations = problem, equations
-        self.numbers = equations.numbers(problem)
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.equations = equations = system.equations
         self.entries = [
             (i, j) for i, row in enumerate(equations.diffusion) for j, e in enumerate(row) if e != 0
         ]
 
-    def _evaluate(self, expressions: tuple[Expr, ...], times: Floats, states: Floats) -> Floats:
-        values = self.equations.evaluate(expressions, self.numbers, times, states)
-        return np.array(np.broadcast_arrays(times + states[0], *values))[1:]
-
     def require_defined(self) -> None:
-        start = np.array(self.problem.initial)[:, None]
-        times = self.problem.horizon * np.array([1e-9, _EARLY])
-        finite = np.isfinite(self._evaluate(self.equations.terms, times, start)).any(1)
+        start = self.system.initial[:, None]
+        times = self.system.horizon * np.array([1e-9, _EARLY])
+        finite = np.isfinite(self.system.at(self.equations.terms, times, start)).any(1)
         if not finite.all():
             rows = [*range(len(start)), *(i for i, _ in self.entries)]
             state = self.equations.states[rows[int(finite.argmin())]]
@@ -122,36 +144,49 @@ class _Scout:
             )
 
     def paths(self, steps: int) -> tuple[Floats, Floats]:
-        """The times, and the states by state, time and path."""
+        """The times, and the states by state, time and path. Hot paths follow the others."""
         equations, count = self.equations, len(self.equations.states)
         terms = (*equations.drift_in("ito"), *equations.noise_terms)
         terms = tuple(truncated(term, equations) for term in terms)
-        times = np.linspace(0, self.problem.horizon, steps + 1)
-        root = square_root(
-            np.array(self.problem.correlation).reshape(equations.noises, equations.noises)
-        )
+        times = np.linspace(0, self.system.horizon, steps + 1)
+        root = square_root(self.system.correlation)
         normals = np.random.default_rng(0).standard_normal((steps, root.shape[1], _PATHS))
+        normals = np.concatenate([normals, _HEAT * normals, -_HEAT * normals], -1)
         rows, letters = np.array(self.entries, int).reshape(-1, 2).T
-        states = np.empty((count, steps + 1, _PATHS))
-        states[:, 0] = np.array(self.problem.initial)[:, None]
+        states = np.empty((count, steps + 1, 3 * _PATHS))
+        states[:, 0] = self.system.initial[:, None]
         for k, increments in enumerate(root @ normals * times[1] ** 0.5):
-            values = self._evaluate(terms, times[k] + times[1] / 2, states[:, k])
+            values = self.system.at(terms, times[k] + times[1] / 2, states[:, k])
             states[:, k + 1] = states[:, k] + times[1] * values[:count]
             np.add.at(states[:, k + 1], rows, values[count:] * increments[letters])
         return times, states
 
-    def rates(self, times: Floats, states: Floats) -> tuple[float, float]:
-        """T times the fastest rate on a typical path: of the drift, and the square of a noise's."""
+    def _slopes(self, times: Floats, states: Floats) -> Floats:
+        """By term, time, path and the state that it is differentiated by."""
         count = len(states)
-        states = states[..., : max(1, min(_PATHS, 200 // count))]
         nudges = 1e-7 * np.where(states == 0, 1.0, np.abs(states))
         shifts = np.vstack([np.zeros(count), np.eye(count), 2 * np.eye(count)]).T
         nudged = states[..., None] + nudges[..., None] * shifts[:, None, None]
-        table = self._evaluate(self.equations.terms, times[:, None, None], nudged)
+        table = self.system.at(self.equations.terms, times[:, None, None], nudged)
         near, far = np.split(table[..., 1:] - table[..., :1], 2, axis=-1)
         # Where doubling the nudge does not double the change, there is a jump and not a rate.
         smooth = np.abs(far - 2 * near) < 0.1 * np.abs(near)
-        slopes = np.clip(np.where(smooth, near / np.moveaxis(nudges, 0, -1), 0), -1e100, 1e100)
+        smooth &= np.isfinite(table[..., :1]).all(0)  # Euler's scouts overshoot the domain
+        return np.clip(np.where(smooth, near / np.moveaxis(nudges, 0, -1), 0), -1e100, 1e100)
+
+    def has_ridge(self, times: Floats, states: Floats) -> bool:
+        """Whether the drift pulls paths apart much faster in some places than in others."""
+        count = len(states)
+        if _is_affine(self.equations):
+            return False
+        slopes = self._slopes(times, states[..., :: 1 + count * states.shape[-1] // _AFFORDABLE])
+        growth = np.linalg.eigvals(np.moveaxis(slopes[:count], 0, -2)).real.max(-1)
+        return bool(self.system.horizon * min(growth.max(), np.ptp(growth, 1).max()) > _RIDGE)
+
+    def rates(self, times: Floats, states: Floats) -> tuple[float, float]:
+        """T times the fastest rate on a typical path: of the drift, and the square of a noise's."""
+        count = len(states)
+        slopes = self._slopes(times, states[..., : max(1, _AFFORDABLE // count)])
         drift = np.abs(np.linalg.eigvals(np.moveaxis(slopes[:count], 0, -2))).max(-1)
         # A root's slope is unbounded near zero, which more steps would not help.
         roots, symbols = singularities_of(self.equations).roots, self.equations.states
@@ -161,7 +196,7 @@ class _Scout:
             if not any(root.has(symbols[i]) for root in roots)
         ]
         fastest = (np.median(rate, -1).max() for rate in (drift, np.max([0 * drift, *own], 0)))
-        first, second = (float(min(self.problem.horizon * rate, 1e18)) for rate in fastest)
+        first, second = (float(min(self.system.horizon * rate, 1e18)) for rate in fastest)
         return first, second
 
     def _features(self, terms: tuple[Expr, ...], *, of_time: bool) -> tuple[Expr, ...]:
@@ -178,18 +213,20 @@ class _Scout:
     def _along(self, parts: tuple[Expr, ...], at: Floats, times: Floats, states: Floats) -> Floats:
         """The parts on straight lines between the scouts' states, by part, path and time."""
         lines = [[np.interp(at, times, path) for path in x.T[:_SCANNED]] for x in states]
-        values = self._evaluate(parts, at, np.array(lines))
+        values = self.system.at(parts, at, np.array(lines))
         return np.where(np.abs(values) < 1e100, values, np.nan)
 
     def steps_for_noise(self, times: Floats, states: Floats) -> float:
         """The steps with which the noise moves a path by no more than the width of a feature."""
         parts = self._features(self.equations.noise_terms, of_time=False)
+        # A root is steep where it vanishes, which is a matter for the step and not for the grid.
+        parts = tuple(part for part in parts if not any(map(is_root, parts_of([part]))))
         if not parts:
             return 1.0
         # Each stretch is scanned at a fixed time, so that only the state's effect is seen.
         at = np.linspace(0, times[-1], _SAMPLES // 4)
         lines = np.array([[np.interp(at, times, path) for path in x.T] for x in states])
-        values = self._evaluate(parts, times[-1] * np.array(_MIDWAY), lines).reshape(
+        values = self.system.at(parts, times[-1] * np.array(_MIDWAY), lines).reshape(
             len(parts), _PATHS, -1
         )
         spans = np.fmax.reduce(values, (1, 2)) - np.fmin.reduce(values, (1, 2))

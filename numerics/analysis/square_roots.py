@@ -12,10 +12,10 @@ from functools import lru_cache
 import numpy as np
 from sympy import Add, Expr, Integer, Pow, Symbol, expand, factor_terms, sqrt
 
-from numerics.analysis.equations import CONDITIONS, MIDDLE, Equations, is_root, parts_of, rewrite
+from numerics.analysis.equations import CONDITIONS, Equations, is_root, parts_of, rewrite
 from numerics.core.arrays import Floats
 from numerics.problems.problem import Problem
-from numerics.problems.symbols import TIME, Choose, Larger, Magnitude
+from numerics.problems.symbols import Choose, Larger, Magnitude
 
 _ROOT = Symbol("@root", positive=True)
 #: The bias of a square-root state levels off, rather than grows, on grids with fewer steps than
@@ -125,7 +125,6 @@ def _shapes(equations: Equations) -> tuple[Equations, tuple[Shape, ...]]:
     return equations, tuple(shapes)
 
 
-@lru_cache(maxsize=16)
 def factors_of(problem: Problem, equations: Equations) -> tuple[Equations, list[Factor]]:
     """The square-root states, and the equations without guards that these make needless."""
     plain, shapes = _shapes(equations)
@@ -135,7 +134,7 @@ def factors_of(problem: Problem, equations: Equations) -> tuple[Equations, list[
     factors = []
     for shape in shapes:
         terms = (shape.a, shape.k, *shape.loadings)
-        timed = any(not term.free_symbols.isdisjoint((TIME, MIDDLE)) for term in terms)
+        timed = any(map(equations.timed, terms))
         count = _TIMES if timed else 1
         times = (np.arange(count) + 0.5) / count * problem.horizon
         a, k, *rows = np.broadcast_arrays(

@@ -42,6 +42,7 @@ def walk(plan: Plan, block: Block, noise: Floats) -> Outcome:
 
     tables = Tables(
         plan.parameters,
+        plan.stepwise,
         plan.initial,
         plan.constants,
         plan.steps,

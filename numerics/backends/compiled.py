@@ -78,6 +78,7 @@ def runner(plan: Plan, *, with_noise: bool = True) -> Callable[[Block], Outcome]
     indices = [np.hstack([maps.inputs, maps.outputs]).ravel() for maps in construction.maps]
     fixed = {
         "parameters": plan.parameters,
+        "stepwise": plan.stepwise,
         "initial": plan.initial,
         "constants": plan.constants,
         "steps": plan.steps,

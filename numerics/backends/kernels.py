@@ -16,7 +16,7 @@ ARGUMENTS = (
     *("dimensions", "sobol_dimensions", "sobol_numbers", "memo", "rows"),
     *("map_count", "maps", "matrices", "indices", "noise_kernel", "noise", "spare"),
     *("keys", "replicates", "start", "groups", "leading_count", "leading_rows", "leading"),
-    *("record_slots", "record", "payoffs", "height", "widening", "halted"),
+    *("record_slots", "record", "payoffs", "height", "widening", "halted", "stepwise"),
 )
 
 
@@ -125,6 +125,7 @@ def path_kernel(program: Program, width: int, parts: int) -> str:
         noise = code.array("noise", wide=True).every(parts, part)
         tables = Tables(
             code.array("parameters"),
+            code.array("stepwise"),
             code.array("initial"),
             code.array("constants"),
             code.number("steps"),

@@ -27,6 +27,7 @@ class Plan:
 
     program: Program
     parameters: Floats
+    stepwise: Floats
     initial: Floats
     constants: Floats
     times: Floats

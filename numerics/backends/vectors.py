@@ -40,6 +40,8 @@ class VectorLanes(Code):
             (y,) = others
             wins = x > y if name == "maximum" else x < y
             return self.where(wins | x.differs(x), x, y)
+        if name == "ndtri":  # which the C library lacks
+            x = registers[0] = self.lift(x, wide=True)
         if not x.wide:
             return self.external(name, *registers)
         if name in _FUNCTIONS:
@@ -258,13 +260,31 @@ def normal_quantile(y: Register) -> Value:
     The ratio z/y is a slowly varying function of w = -log(1 - y²), as Giles (2011) observed. One
     polynomial covers all but one point in a thousand, and another the rest.
     """
-    w = -_plain_log((1.0 - y) * (1.0 + y))
-    (ratio,) = y.code.rarely(
+    return y * _ratio_at(-_plain_log((1.0 - y) * (1.0 + y)))
+
+
+def _ratio_at(w: Register) -> Value:
+    return w.code.rarely(
         w > 6.25,
         lambda: [_interpolate(_quantile_ratio, w, 6.25, 21.5, 21)],
         [_interpolate(_quantile_ratio, w, 0.0, 6.25, 18)],
-    )
-    return y * ratio
+    )[0]
+
+
+def _deep_ratio(root: float) -> float:
+    return _quantile_ratio(root * root)
+
+
+def _ndtri(u: Register) -> Value:
+    """The normal quantile of any probability. Those of 0 and 1 are ∓26.4, and not infinite."""
+    code = u.code
+    w = -_log(4.0 * u * (1.0 - u))
+
+    def deep() -> list[Value]:
+        root = code.intrinsic("sqrt", code.where(w > 351.0, 351.0, w))
+        return [_interpolate(_deep_ratio, root, 4.6, 18.75, 24)]
+
+    return (2.0 * u - 1.0) * code.rarely(w > 21.5, deep, [_ratio_at(w)])[0]
 
 
 _FUNCTIONS: dict[str, Callable[..., Value]] = {
@@ -275,4 +295,5 @@ _FUNCTIONS: dict[str, Callable[..., Value]] = {
     "cos": lambda x: _sine("cos", x),
     "tanh": _tanh,
     "erfc": _erfc,
+    "ndtri": _ndtri,
 }

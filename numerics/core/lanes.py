@@ -42,6 +42,10 @@ class ArrayLanes:
     """`Lanes` in which a value is an array or a scalar."""
 
     def call(self, name: str, *arguments: Value) -> Value:
+        if name == "ndtri":
+            from scipy.special import ndtri
+
+            return np.clip(ndtri(*arguments), -26.4, 26.4)
         if name in ("erf", "erfc"):
             from scipy import special
 
@@ -66,3 +70,8 @@ class ArrayLanes:
 
 
 ARRAYS = ArrayLanes()
+
+
+def normal_tail(lanes: Lanes, x: Value) -> Value:
+    """Φ(-x)."""
+    return 0.5 * lanes.call("erfc", 0.5**0.5 * x)

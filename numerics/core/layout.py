@@ -17,6 +17,9 @@ class Layout:
     independent: int
     #: 0 for no coin, 1 for one coin in a path, or None for one in each step.
     coins: int | None = 0
+    #: Whether the two components are the sum and the difference of the increments of the step's
+    #: halves, rather than Legendre coefficients.
+    halves: bool = False
 
     @property
     def width(self) -> int:

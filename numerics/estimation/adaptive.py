@@ -5,14 +5,13 @@ from math import log2, sqrt
 
 import numpy as np
 
-from numerics.analysis.scouting import survey_of
 from numerics.analysis.singularities import singularities_of
 from numerics.backends.choice import NUMPY
 from numerics.backends.plan import CutShortError, OutOfTimeError
 from numerics.core.arrays import HUGE
 from numerics.core.grid import Grid
 from numerics.estimation.allocation import InterimAnalysis
-from numerics.estimation.assumptions import assumed_convergence
+from numerics.estimation.evidence import Evidence, Failures
 from numerics.estimation.hierarchy import (
     REPLICATES,
     Hierarchy,
@@ -35,6 +34,9 @@ from numerics.variance.tails import TailProbe
 #: While paths go wrong, the steps are halved this often if a boundary may be the cause and
 #: another method may do better, and otherwise until there are `_PATIENCE` steps.
 _HALVINGS_AT_A_BOUNDARY, _PATIENCE = 4, 1 << 13
+#: A larger share of paths than this does not leave a domain by a stray long step. They have met a
+#: boundary, which takes a method made for it.
+_STRAY = 1e-4
 #: A payoff that has been the same on this many paths is given up.
 _FRUITLESS_PATHS = 1 << 22
 #: A typical run has this many paths, from which its first back end is chosen.
@@ -54,7 +56,10 @@ class _RefusalError(Exception):
 
 
 def run_to_tolerance(run: Run) -> Simulation:
-    """No converged answer rests on a path that went wrong: its grid and all coarser ones go."""
+    """No converged answer rests on a path that went wrong: its grid and all coarser ones go.
+
+    The rate at which they did stays in the error until a larger sample has ruled it out.
+    """
     problem, settings, workers = run.problem, run.settings, run.workers
     with workers.off_the_clock():
         methods = methods_for(problem, settings.scheme, settings.rk)
@@ -98,13 +103,12 @@ class _Attempt:
     """One method's try at the problem."""
 
     def __init__(self, run: Run, method: Method) -> None:
-        self.run, self.start = run, survey_of(run.problem).grid(method.least_steps)
+        self.run, self.start = run, method.coarsest
         self.model: Model = run.model(method, _EXPECTED_PATHS * self.start.steps)
         self.keys = replicate_keys(run.settings.seed, np.arange(REPLICATES))
         self.levels: list[Level] = []
         self.analysis: InterimAnalysis | None = None
-        #: The paths that went wrong on grids since given up, and the steps of the finest of those.
-        self.lost = 0, 0
+        self.failures = Failures()
 
     def succeeds(self) -> bool:
         """False if paths go wrong however many steps are taken."""
@@ -113,10 +117,13 @@ class _Attempt:
         while spoilt := self._converge(grid):
             self.analysis = None
             self.publish_plain()
-            count = sum(int(level.tally.invalid.max()) for level in spoilt)
-            self.lost = self.lost[0] + count, spoilt[-1].grid.steps
-            grid = spoilt[-1].grid.halved()
+            counts, last = [int(level.tally.invalid.max()) for level in spoilt], spoilt[-1]
+            rate = counts[-1] / last.tally.paths
+            self.failures = Failures(self.failures.count + sum(counts), rate, last.grid.steps)
+            grid = last.grid.halved()
             halvings = grid.halvings - self.start.halvings
+            if boundary and self.run.settings.scheme is None and rate > _STRAY:
+                return False
             if halvings > _HALVINGS_AT_A_BOUNDARY and (boundary or grid.steps > _PATIENCE):
                 return False
         return True
@@ -127,14 +134,14 @@ class _Attempt:
         self._require(grid.halved(2))
         model = with_controls(replace(self.model, rotation=None), grid.halved(2), seed, run.source)
         self.model, self.pilot = run.piloted(model, grid.halved())
-        self.levels, probe = [], None
+        self.levels, evidence = [], None
         self._add_levels(grid, 3)
         while not (spoilt := [level for level in self.levels if level.tally.invalid.any()]):
             finest = self.levels[-1]
-            if probe is None:
-                probe = TailProbe.run(self.model, finest.source, self.pilot.centre, seed)
-                assumed = assumed_convergence(self.model, self.pilot, finest.source)
-            hierarchy = Hierarchy(list(self.levels), self.pilot, assumed, probe)
+            evidence = evidence or Evidence.gathered(
+                run, self.model, self.pilot, finest.grid, finest.source, self.failures
+            )
+            hierarchy = Hierarchy(list(self.levels), self.pilot, evidence)
             self.analysis = analysis = InterimAnalysis.at(hierarchy, run.settings)
             if ((hierarchy.spread > 0) & (hierarchy.largest < 1 / HUGE)).any():
                 raise _RefusalError(
@@ -154,10 +161,10 @@ class _Attempt:
             elif unstable:
                 del self.levels[0]
                 self._add_levels(finest.grid.halved(), 3 - len(self.levels))
-                probe = None
+                evidence = None
             elif outside or short or analysis.needs_finer_grid:
                 self._add_levels(finest.grid.halved(), 1)
-                probe = None
+                evidence = None
             else:
                 self._extend(analysis.more_points())
         return spoilt
@@ -221,7 +228,7 @@ class _Attempt:
         coarser = TailProbe.run(
             self.model, self.levels[-3].source, self.pilot.centre, self.run.settings.seed
         )
-        return hierarchy.probe.moved_from(coarser, rows)
+        return hierarchy.evidence.tails.moved_from(coarser, rows)
 
     def _refuse_if_hopeless(self, analysis: InterimAnalysis, outside: bool) -> None:
         finest, hierarchy = self.levels[-1], analysis.hierarchy
@@ -244,7 +251,7 @@ class _Attempt:
                 )
 
     def discarded(self) -> list[str]:
-        count, steps = self.lost
+        count, steps = self.failures.count, self.failures.steps
         text = (
             f"{count:,} of the paths of {self.model.method.name} overflowed, or left the domain of "
             f"a coefficient or payoff, so its grids of up to {steps:,} steps were not used."

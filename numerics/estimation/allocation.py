@@ -41,7 +41,7 @@ class InterimAnalysis:
 
     @staticmethod
     def at(hierarchy: Hierarchy, settings: Settings) -> "InterimAnalysis":
-        plain = Estimates(hierarchy, extrapolate=False)
+        plain = Estimates(hierarchy)
         best, checked = plain.finest(), plain.checked()
         size = np.abs(best.value)
         if settings.tol or settings.rtol:
@@ -51,11 +51,12 @@ class InterimAnalysis:
             target = DEFAULT_RTOL * np.maximum(size, hierarchy.spread / 2)
         cheapest = checked.where(checked.certain_bias <= _BIAS_SHARE / 2 * target, best)
         best = checked.where(checked.error < best.error, best)
-        as_proved = np.abs(best.order - log2(hierarchy.assumed.nominal)) < _AS_PROVED
+        # At a boundary or a switch the leading term is often of order 1, whatever was proved.
+        proved = log2(hierarchy.evidence.assumed.nominal)
+        whole = np.where(np.abs(best.order - 1) < _AS_PROVED / 2, 1, proved)
+        as_proved = np.abs(best.order - whole) < _AS_PROVED
         if len(hierarchy.levels) > 3 and as_proved.any():
-            extrapolated = replace(
-                Estimates(hierarchy, extrapolate=True).finest(), order=best.order
-            )
+            extrapolated = replace(Estimates(hierarchy, 2.0**whole).finest(), order=best.order)
             too_biased = cheapest.certain_bias > _BIAS_SHARE * target
             cheapest = extrapolated.where(as_proved & too_biased, cheapest)
             best = extrapolated.where(as_proved & (extrapolated.error < best.error), best)
@@ -79,7 +80,7 @@ class InterimAnalysis:
         levels, plan = self.hierarchy.levels, self.cheapest
         points = np.array([level.points for level in levels])
         costs = np.array([level.source.plan.cost for level in levels], float)
-        if self.scarce.any():
+        if (self.scarce | (self.unmet & (self.hierarchy.missed > self.target / 2))).any():
             return [int(n) for n in np.maximum(points, 2 * points[-1])]
         scale = np.maximum(self.target, 1e-9 * np.nan_to_num(plan.error, posinf=0) + 1e-150)
         # Much of what is fixed is still noise, and will shrink with it.

@@ -8,10 +8,11 @@ is the largest of three bounds, each a fixed part plus a quantile times a standa
     bias       k |d| + t(95%, one side) se(Y + k d)
     check      (1 + k)/3 · (|d'| + t(95%) se(d')), if a finer grid gave the difference d'
 
-Rounding, and what a sample of this size cannot be trusted to have seen, are added to each.
+No bias is taken to be below the floor that `numerics.variance.resolution` finds. Rounding, and
+what a sample of this size cannot be trusted to have seen, are added to each.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -86,18 +87,25 @@ class Assessment:
 class Estimates:
     """The sequence of estimates on ever finer grids, each a weighted sum of the levels' terms.
 
-    With `extrapolate`, which takes four levels, each is improved by one Romberg step.
+    Given the `ratio` by which each payoff's bias falls, each member is improved by one Romberg
+    step. That takes four levels.
     """
 
-    def __init__(self, hierarchy: Hierarchy, *, extrapolate: bool) -> None:
-        self.hierarchy, assumed = hierarchy, hierarchy.assumed
+    def __init__(self, hierarchy: Hierarchy, ratio: Floats | None = None) -> None:
+        self.hierarchy, assumed = hierarchy, hierarchy.evidence.assumed
         count = len(hierarchy.levels)
         #: By member of the sequence, level and payoff.
         self.members = np.tri(count)[..., None]
-        if extrapolate:
-            self.members = (self.members + np.eye(count)[..., None] / (assumed.nominal - 1))[1:]
-            assumed = replace(assumed, nominal=2 * assumed.nominal)
-        self.nominal = assumed.nominal
+        self.nominal: Floats | float = assumed.nominal
+        if ratio is not None:
+            self.members = (self.members + np.eye(count)[..., None] / (ratio - 1))[1:]
+            self.nominal = 2 * ratio
+        # A floor at least doubles with the step, and a member has those of the grids in it.
+        grids = (
+            self.members - np.roll(self.members, -1, 1) * (np.arange(count) < count - 1)[:, None]
+        )
+        floors = 2.0 ** np.arange(count)[::-1, None] * hierarchy.evidence.floor
+        self.floors = (np.abs(grids) * floors).sum(1)
         self.changes = self.members[1:] - self.members[:-1]
         values, noises = hierarchy.combined(self.changes)
         pairs = zip(values, noises + hierarchy.rounding, strict=True)
@@ -121,7 +129,7 @@ class Estimates:
 
         def bias(size: Floats, sigmas: float) -> Floats:
             larger = np.maximum(k * size, implies * other.at_least(sigmas))
-            return np.where(self.decay.stalled, np.inf, larger)
+            return np.where(self.decay.stalled, np.inf, np.maximum(larger, self.floors[m]))
 
         value, error = self.hierarchy.combined(self.members[m])
         likely = bias(np.abs(own.value), PLAUSIBLE)
@@ -158,4 +166,4 @@ class Estimates:
         noise = weights**2 * sum(hierarchy.variances)
         noise *= margin**2 / np.maximum(noise.sum(0), 1e-300)
         noise[0] += (_TAIL_MARGIN * tail) ** 2
-        return Bound(fixed + hierarchy.scarcity + hierarchy.rounding, noise)
+        return Bound(fixed + hierarchy.scarcity + hierarchy.missed + hierarchy.rounding, noise)

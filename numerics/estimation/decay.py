@@ -31,6 +31,8 @@ class Convergence:
     prior: Floats
     #: The most that is believed, even if more is seen: a faster term may hide a slower one.
     ceiling: Floats
+    #: The most by which the variance of a difference falls from one grid to the next.
+    coupling: float
 
 
 @dataclass(frozen=True, eq=False)

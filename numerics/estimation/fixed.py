@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 
 from freelie import InputError
-from numerics.analysis.scouting import survey_of
+from numerics.analysis.systems import system_of
 from numerics.backends.plan import Block, CutShortError, OutOfTimeError
 from numerics.core.grid import Grid
 from numerics.estimation.extrapolation import error_exponents, extrapolation_weights
@@ -59,24 +59,25 @@ def run_fixed(run: Run) -> Simulation:
     assert settings.steps is not None
     scheme, rk = settings.scheme, settings.rk
     with run.workers.off_the_clock():
-        survey = survey_of(problem)
+        system, _ = system_of(problem)
         if settings.fujiwara:
             scheme = scheme or "nv"
             rk = rk or default_tableau(min(2 * settings.grids, _HIGHEST_FUJIWARA_ORDER))
         methods = methods_for(problem, scheme, rk, 1, coin_per_path=settings.fujiwara)
-    grid = Grid.through(survey.knots, problem.horizon, settings.steps)
-    result, spoilt = None, True
+    grid = Grid.through(system.knots, problem.horizon, settings.steps)
+    result, spoilt, stiffness = None, True, 0.0
     while spoilt:
         with run.workers.off_the_clock():
             method = next(methods, None)
         if method is None:
             break
         result, spoilt = _run(run, method, grid)
+        stiffness = method.survey.stiffness
     assert result is not None
-    if survey.stiffness > _UNSTABLE * settings.steps:
+    if stiffness > _UNSTABLE * settings.steps:
         warning = (
             f"these steps are too long for the drift's fastest rate, and probably unstable. "
-            f"Use {survey.stiffness / 2:.2g} or more."
+            f"Use {stiffness / 2:.2g} or more."
         )
         status = "doubtful" if result.status == "fixed" else result.status
         return replace(result, status=status, warnings=(*result.warnings, warning))

@@ -14,11 +14,10 @@ import numpy as np
 
 from numerics.core.arrays import Flags, Floats
 from numerics.core.grid import Grid
-from numerics.estimation.decay import Convergence
+from numerics.estimation.evidence import Evidence
 from numerics.execution.sources import Source
 from numerics.execution.tally import FIRST_SHELL, Tally
 from numerics.variance.pilot import ROUNDING, Pilot
-from numerics.variance.tails import TailProbe
 
 REPLICATES = 16
 #: A sample in which one path has more than this share of the deviations is not yet typical.
@@ -28,6 +27,9 @@ _RARE = 0.01
 _ATYPICAL = 4
 #: The tail probe's estimate of what was never seen is good to no more than this factor.
 _UNSEEN = 100
+#: The variance is taken as if this many more paths had made the payoff's largest jump. Three
+#: standard errors then cover a Poisson count at 98%, also when it is 0.
+_MORE_JUMPS = 2
 #: Twice the points divide the variance by 8 at best (Owen 1997), so a greater fall is a fluke.
 _BEST_GAIN = 8
 #: A coarse grid earns points of its own if it leaves at most this share of the next one's variance.
@@ -78,8 +80,7 @@ class Hierarchy:
 
     levels: list[Level]
     pilot: Pilot
-    assumed: Convergence
-    probe: TailProbe
+    evidence: Evidence
 
     @cached_property
     def terms(self) -> Floats:
@@ -119,16 +120,26 @@ class Hierarchy:
             # A level with few points can miss a rare difference that the level before it saw.
             if k > 1:
                 scaled = measured[k - 1] * levels[k - 1].points / level.points
-                least[k] = np.maximum(least[k], scaled / self.assumed.nominal**2)
+                least[k] = np.maximum(least[k], scaled / self.evidence.assumed.coupling)
         # All replicates can count the same number of points on each side of a jump, or none on one
         # side, and so agree while they are wrong.
-        jumps = np.maximum(self.pilot.jumps, self.pilot.discontinuous * self.largest)
-        least[-1] = np.maximum(least[-1], (jumps / levels[-1].tally.paths) ** 2)
+        abrupt = self.pilot.discontinuous | (self.evidence.hot is not None)
+        jumps = np.maximum(self.pilot.jumps, abrupt * self.largest)
+        unseen = _MORE_JUMPS * (jumps / levels[-1].tally.paths) ** 2
+        least[-1] = np.maximum(least[-1], measured[-1] + unseen)
         return measured, np.maximum(least - measured, 0)
 
     @cached_property
     def tail(self) -> Floats:
-        return self.probe.beyond(self.largest)
+        return self.evidence.tails.beyond(self.largest)
+
+    @cached_property
+    def missed(self) -> Floats:
+        """What may be lost with events too rare to have occurred: other basins, and failures."""
+        paths, hot = self.levels[0].tally.paths, self.evidence.hot
+        stake = np.maximum(self.largest, np.abs(self.pilot.centre))
+        failed = self.evidence.failures.chance(paths) * stake
+        return failed + (hot.beyond(self.largest, self.levels[-1].tally.paths) if hot else 0.0)
 
     @cached_property
     def unseen(self) -> Flags:

@@ -1,5 +1,6 @@
 """A problem and a method, made ready for any grid."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 from sympy import Expr
 
 from freelie import InputError
+from numerics.analysis.singular_times import step_means
 from numerics.backends.choice import NUMPY
 from numerics.backends.deadline import Deadline
 from numerics.backends.plan import Plan
@@ -66,7 +68,8 @@ class Model:
         observed[dates] = 1
         plan = Plan(
             self.observables.program,
-            method.numbers,
+            method.system.numbers,
+            step_means(method.system, grid.times).ravel(),
             np.array([*problem.initial, *self.observables.starts]),
             method.constants,
             grid.times,
@@ -94,3 +97,7 @@ class Model:
 
 def _is_function(expectation: Any) -> bool:
     return not isinstance(expectation, Expr)  # a SymPy symbol is callable too
+
+
+#: Gives the source for a grid, compiled and with the run's deadline.
+Loader = Callable[[Model, Grid], Source]

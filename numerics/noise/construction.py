@@ -99,9 +99,17 @@ def _tree(grid: Grid, layout: Layout) -> tuple[tuple[LinearMaps, ...], Integers]
             alike = fractions == fraction
             halves = [layout.rows(s[alike], layout.independent) for s in (slots[split], new)]
             rows = np.concatenate(halves, 1).transpose(0, 2, 1).reshape(-1, 2 * layout.components)
-            maps.append(LinearMaps(_two_scale(layout.components, float(fraction)), rows, rows))
+            share = float(fraction)
+            matrix = _haar(share) if layout.halves else _two_scale(layout.components, share)
+            maps.append(LinearMaps(matrix, rows, rows))
         edges, slots = np.insert(edges, split + 1, middles), np.insert(slots, split + 1, new)
     return tuple(maps), slots
+
+
+def _haar(fraction: float) -> Floats:
+    """The Brownian bridge, one level ahead: an interval already has the normal that splits it."""
+    left, right = fraction**0.5, (1 - fraction) ** 0.5
+    return np.array([[left, -right, 0, 0], [0, 0, 1, 0], [right, left, 0, 0], [0, 0, 0, 1]])
 
 
 @lru_cache(maxsize=1024)

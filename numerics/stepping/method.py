@@ -4,17 +4,19 @@ They never ask which stepper it is. Every coefficient arrives from the verifier.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from math import sqrt
 
 import numpy as np
 from sympy import Expr
 
-from numerics.analysis.equations import Equations
+from numerics.analysis.equations import Equations, System
+from numerics.analysis.scouting import Survey
 from numerics.core.arrays import Floats
+from numerics.core.grid import Grid
 from numerics.core.layout import Layout
 from numerics.stepping.fields import Butcher
+from numerics.stepping.rates import Rates
 from numerics.stepping.situation import Situation
 from numerics.stepping.stepper import Stepper
 from verify import simulator
@@ -22,51 +24,39 @@ from verify.simulator import VerifiedScheme, VerifiedTableau, verified_tableau
 
 #: The default Runge-Kutta method for each weak order p. It needs order 2p.
 _TABLEAUX = {1: "heun", 2: "rk4", 3: "butcher6", 4: "cooper_verner8"}
-#: No bias is believed to fall by more than this when the steps are halved, since a faster term
-#: may hide a slower one.
-_FASTEST = 4.0
 ASKED_FOR = "it was asked for"
 LEFT_THE_DOMAIN = "paths of the higher-order schemes left the coefficients' domain"
 
 
 @dataclass(frozen=True)
-class Rates:
-    """By what ratio the bias may be assumed to fall when the steps are halved."""
-
-    #: Until a ratio has been observed: for a continuous payoff, and for one with jumps.
-    continuous: float
-    discontinuous: float
-    #: The most that is believed, even if more is observed.
-    ceiling: float
-
-    @staticmethod
-    def smooth(weak_order: int) -> "Rates":
-        """With smooth coefficients, one order less than is proved."""
-        nominal = 2.0**weak_order
-        return Rates(min(max(2.0, nominal / 2), _FASTEST), 2.0, min(nominal, _FASTEST))
-
-
-#: Where theory backs no more than order ½: at kinks, jumps and truncated roots.
-IRREGULAR = Rates(sqrt(2), sqrt(2), 2.0)
-
-
-@dataclass(frozen=True)
 class BoundaryLayer:
-    """A step h does not resolve a state below `width`·h, where it spends a share h^`exponent` of
-    its time."""
+    """Where a step does not resolve a state beside a wall.
+
+    The variance there is `strength`·distance^(2β) in a unit of time.
+    """
 
     row: int
-    width: float
+    strength: float
+    #: The state spends a share of its time in the layer that is like h to this power.
     exponent: float
+    beta: float = 0.5
+    #: Where the wall is, and the sign of the way into the domain.
+    place: float = 0.0
+    side: float = 1.0
+    #: The share of the paths in the layer that the step may put in the wrong part of it.
+    defect: float = 1.0
+
+    def points(self, step: float, shares: Sequence[float]) -> Floats:
+        """The state at these shares of the layer's width, as a column."""
+        width = (self.strength * step) ** (1 / (2 - 2 * self.beta))
+        return np.asarray(self.place + self.side * width * np.array(shares)[:, None])
 
 
 @dataclass(frozen=True, eq=False)
 class Method:
     name: str
     stepper: Stepper
-    equations: Equations
-    #: The values of the equations' parameters.
-    numbers: Floats
+    system: System
     layout: Layout
     #: Makes the correlated normals of a step from independent ones.
     mixing: Floats | None
@@ -74,6 +64,8 @@ class Method:
     proof: str
     tableau: VerifiedTableau | None
     rates: Rates
+    #: Of the system in the variables that the stepper uses.
+    survey: Survey
     #: Differences between coarser grids than this say nothing about the bias.
     least_steps: float = 1.0
     layers: tuple[BoundaryLayer, ...] = ()
@@ -90,8 +82,17 @@ class Method:
     #: False if the method may settle on a wrong value for this problem.
     sound: bool = True
 
+    @property
+    def equations(self) -> Equations:
+        return self.system.equations
+
+    @property
+    def coarsest(self) -> Grid:
+        """The first grid of a run to a tolerance."""
+        return self.survey.grid(self.least_steps)
+
     def doubted(self, doubt: str) -> "Method":
-        return replace(self, sound=False, warnings=(*self.warnings, doubt))
+        return replace(self, sound=False, warnings=(*self.warnings, doubt)) if doubt else self
 
     def unsound_if(self, flaw: str) -> "Method":
         """Mark the method if the problem breaks what it assumes."""

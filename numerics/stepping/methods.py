@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from typing import Any
 
 from freelie import InputError
-from numerics.analysis.equations import equations_of
-from numerics.analysis.square_roots import factors_of
+from numerics.analysis.systems import system_of
 from numerics.problems.problem import Problem
 from numerics.stepping.method import LEFT_THE_DOMAIN, Family, Method
 from numerics.stepping.situation import Situation
+from numerics.stepping.steppers.boundary import BoundaryFamily
 from numerics.stepping.steppers.euler import EulerFamily
 from numerics.stepping.steppers.gaussian_flows import GaussianFlowsFamily
 from numerics.stepping.steppers.ninomiya_victoir import NinomiyaVictoirFamily
@@ -20,12 +20,19 @@ FAMILIES: tuple[Family, ...] = (
     GaussianFlowsFamily(),
     NinomiyaVictoirFamily(),
     SquareRootFamily(),
+    BoundaryFamily(),
     EulerFamily(),
 )
 
 
 def methods_for(
-    problem: Problem, scheme: Any, rk: Any, steps: int | None = None, *, coin_per_path: bool = False
+    problem: Problem,
+    scheme: Any,
+    rk: Any,
+    steps: int | None = None,
+    *,
+    coin_per_path: bool = False,
+    whole_paths: bool = False,
 ) -> Iterator[Method]:
     """The method asked for, or else the suitable ones, best first.
 
@@ -38,8 +45,7 @@ def methods_for(
             f"the flows need an explicit Runge-Kutta method of order 2 or more, and {tableau.name} "
             "is not one. Use rk4, or leave the choice to the simulator."
         )
-    equations, factors = factors_of(problem, equations_of(problem))
-    situation = Situation(problem, equations, factors, tableau, steps, coin_per_path)
+    situation = Situation(problem, *system_of(problem), tableau, steps, coin_per_path, whole_paths)
     if scheme is not None:
         own = isinstance(scheme, str) and any(f.name == scheme.casefold() for f in FAMILIES)
         wanted = scheme.casefold() if own else verified_scheme(scheme)

@@ -36,7 +36,7 @@ from numerics.problems.symbols import (
     Magnitude,
     Smaller,
 )
-from numerics.stepping.program import Outputs, Program
+from numerics.stepping.program import SURVIVAL, Outputs, Program
 from numerics.stepping.stepper import Stepper
 
 #: Diagnostics under truncation: how far a path went below a root's domain, and whether it did.
@@ -164,11 +164,15 @@ def observables_of(
     inputs = [*parameters, *states, *kept]
     updates = Formulas.of([*parameters, TIME, _OBSERVED, *states, *kept], trackers.updates)
     results = [Choose(healthy, e, S.NaN) for e in (*payoffs, *diagnostics.values())]
-    outputs = Outputs(len(expectations), len(controls), tuple(diagnostics))
+    outputs = Outputs(
+        len(expectations), len(controls), (*diagnostics, *[SURVIVAL] * stepper.finishes)
+    )
     cost = stepper.cost + updates.cost
+    stepwise = tuple(parameters.index(mean.symbol) for mean in equations.stepwise)
     program = Program(
         stepper,
         len(parameters),
+        stepwise,
         len(states),
         letters,
         updates,
@@ -188,7 +192,15 @@ def observables_of(
     flipped: list[Expr] = []
     described = []
     for written, payoff in zip((*expectations, *controls), payoffs, strict=True):
-        corners = flat_parts([payoff], CONDITIONS + KINKS)[:_MOST_SWITCHES]
+        # Truncation is no kink of the payoff's own.
+        clamps = {
+            Larger(x, 0)
+            for x in equations.nonnegative
+            if written is None or not written.has(Larger(x, 0))
+        }
+        corners = [c for c in flat_parts([payoff], CONDITIONS + KINKS) if c not in clamps]
+        hidden = set(flat_parts([payoff], _FLAT)) - clamps - {*corners[:_MOST_SWITCHES]}
+        corners = corners[:_MOST_SWITCHES]
         # A payoff is flat on one side of its strike, but what it is compared with is not.
         own = [payoff, *map(switch, corners)] if written is not None else []
         turned = [payoff.xreplace({c: 1 - c}) - payoff for c in corners if c.func in CONDITIONS]
@@ -198,7 +210,7 @@ def observables_of(
                 switches=range(len(features) + 1, len(features) + len(own)),
                 flipped=range(len(flipped), len(flipped) + len(turned)),
                 discontinuous=written is None or singular.jumps or written.has(*CONDITIONS),
-                opaque=written is None or hiding or len(flat_parts([payoff], _FLAT)) > len(corners),
+                opaque=written is None or stepper.finishes or hiding or bool(hidden),
                 depends_on=_dependencies(equations, written),
             )
         )

@@ -1,12 +1,15 @@
 """What the choice of a stepper rests on: the problem as analysed, and what the user asked."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from sympy import Expr
 
-from numerics.analysis.equations import Equations
+from numerics.analysis.boundaries import Boundaries, boundaries_of, singular_states
+from numerics.analysis.equations import Equations, System
+from numerics.analysis.known_means import known_means
 from numerics.analysis.scouting import Survey, survey_of
 from numerics.analysis.singularities import Singularities, singularities_of
 from numerics.analysis.square_roots import Factor, steps_to_resolve
@@ -14,6 +17,7 @@ from numerics.core.arrays import Floats
 from numerics.core.bases import square_root
 from numerics.core.layout import Layout
 from numerics.problems.problem import Problem
+from numerics.stepping.rates import IRREGULAR, ROUGH_DRIFT, Rates
 from verify.simulator import VerifiedTableau
 
 #: With 2a/ξ² above this, a square-root state keeps far enough from zero for a general scheme.
@@ -23,25 +27,31 @@ _SAFE_FELLER = 10.0
 @dataclass(frozen=True, eq=False)
 class Situation:
     problem: Problem
-    equations: Equations
+    system: System
     #: The square-root states.
     factors: list[Factor]
     tableau: VerifiedTableau | None
     #: The steps of the grid, if they are given.
     steps: int | None
     coin_per_path: bool
+    #: Whether the paths themselves are wanted, and not only expectations.
+    whole_paths: bool
 
     @cached_property
     def survey(self) -> Survey:
-        return survey_of(self.problem)
+        return survey_of(self.system)
+
+    @property
+    def equations(self) -> Equations:
+        return self.system.equations
+
+    @property
+    def boundaries(self) -> Boundaries:
+        return boundaries_of(self.system)
 
     @cached_property
     def singular(self) -> Singularities:
         return singularities_of(self.equations)
-
-    @cached_property
-    def numbers(self) -> Floats:
-        return self.equations.numbers(self.problem)
 
     @cached_property
     def least_steps(self) -> float:
@@ -51,8 +61,7 @@ class Situation:
     @cached_property
     def root(self) -> Floats:
         """A square root of the correlation matrix, with as many columns as its rank."""
-        d = self.equations.noises
-        return square_root(np.array(self.problem.correlation).reshape(d, d))
+        return square_root(self.system.correlation)
 
     @property
     def mixing(self) -> Floats | None:
@@ -66,12 +75,22 @@ class Situation:
     def vanishing_roots(self) -> list[Expr]:
         """What is under a root, and zero at the start."""
         roots = [root for root in self.singular.roots if self.equations.moves(root)]
-        values = self.equations.evaluate(roots, self.numbers, 0.0, self.problem.initial)
+        values = self.equations.evaluate(roots, self.system.numbers, 0.0, self.problem.initial)
         return [root for root, value in zip(roots, values, strict=True) if value == 0]
 
     @property
     def irregular(self) -> bool:
         return self.singular.kinked or self.singular.rough
+
+    def rates(self, weak_order: int) -> Rates:
+        """For a scheme that assumes smooth coefficients."""
+        if self.irregular:
+            return IRREGULAR if self.unsmooth_noise else ROUGH_DRIFT
+        return Rates.smooth(min(weak_order, 2) if self.equations.stepwise else weak_order)
+
+    def known_means(self) -> Mapping[Expr, float]:
+        rows = tuple(factor.shape.row for factor in self.factors)
+        return known_means(self.problem, self.system, rows)
 
     # The rest say, in words, what the Stratonovich form gets wrong with no NaN to give it away.
 
@@ -95,6 +114,21 @@ class Situation:
         return (
             f"{self._name(near[0])} is a square-root process that comes near zero" if near else ""
         )
+
+    @property
+    def near_a_wall(self) -> str:
+        """The same for any other state. Only those with a root or a power need to be examined."""
+        own = {self.equations.states[factor.shape.row] for factor in self.factors}
+        others = singular_states(self.equations) - own
+        return self.boundaries.near(others) if others else ""
+
+    @property
+    def ambiguous(self) -> str:
+        jumps = singularities_of(replace(self.equations, drift=())).jumps
+        doubt = (
+            "a Stratonovich integral of a coefficient with jumps is ambiguous; use the Itô form."
+        )
+        return doubt if jumps and self.equations.calculus == "stratonovich" else ""
 
     @property
     def stratonovich_flaw(self) -> str:

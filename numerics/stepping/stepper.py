@@ -22,10 +22,18 @@ class Step:
     letters: int
     #: The numbers that the stepper's `Method` gave.
     constants: Table
+    #: `finish(chance, x)` lets this share of what is left of each path end in the state x. It may
+    #: not be called inside `repeat` or `rarely`.
+    finish: Callable[[Value, State], None]
 
     def normal(self, letter: Value, component: int = 0) -> Value:
         """A standard normal. Component 0 is the increment, and later ones shape the path."""
         return self.noise[self.first_row + component * self.letters + letter]
+
+    def half_normal(self, letter: int, half: int) -> Value:
+        """The increment over the first or the second half of the step, as a standard normal."""
+        increment, slope = self.normal(letter), self.normal(letter, 1)
+        return 0.5**0.5 * (increment + slope if half else increment - slope)
 
     def replace(self, letter: int, component: int, value: Value) -> None:
         self.noise[self.first_row + component * self.letters + letter] = value
@@ -52,6 +60,11 @@ class Step:
 
 class Stepper(ABC):
     """A frozen dataclass, so that equal steppers share a compiled kernel."""
+
+    @property
+    def finishes(self) -> bool:
+        """Whether it calls `Step.finish`."""
+        return False
 
     def begin(self, step_at: Callable[[Value], Step], steps: Value, x: State) -> None:  # noqa: B027
         """Work on the noise of the whole path, before the first step."""

@@ -1,11 +1,10 @@
-"""Control variates: parts of the payoffs whose means are known, such as a Heston price.
+"""Control variates: parts of the payoffs whose means are known, such as a price.
 
-With square-root noise Sobol points gain little, and a price has a heavy tail. Taking the best
-multiple of the price away from a call removes that tail, as put-call parity would. Any bias that
+Near a boundary Sobol points gain little, and a price has a heavy tail. Taking the best multiple
+of the price away from a call removes that tail, as put-call parity would. Any bias that
 the scheme has in the control becomes part of the bias that the run measures.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -13,21 +12,19 @@ from sympy import exp
 
 from numerics.core.arrays import Flags, Floats
 from numerics.core.grid import Grid
-from numerics.execution.model import Model
+from numerics.execution.model import Loader, Model
 from numerics.execution.sources import Controls, Source
-from numerics.variance.pilot import CONTROLS, affordable_paths, features_of, small_run
+from numerics.variance.pilot import CONTROLS, features_of, plain_run
 
 
-def with_controls(
-    model: Model, grid: Grid, seed: int, load: Callable[[Model, Grid], Source]
-) -> Model:
+def with_controls(model: Model, grid: Grid, seed: int, load: Loader) -> Model:
     """The model with control variates fitted on this grid, if its method knows any means."""
     means = model.method.known_means()
     if not means:
         return model
     model = replace(model, companions=tuple(means), controls=None)
     source = load(model, grid)
-    outcome = small_run(source, seed, CONTROLS, np.zeros((0, 1, affordable_paths(source, 4096))))
+    outcome = plain_run(source, seed, CONTROLS, 4096)
     payoffs, controls = outcome.payoffs[:, 0], outcome.controls[:, 0]
     known = np.array([*means.values()])
     slopes = _least_squares(payoffs, controls)

@@ -12,12 +12,12 @@ import numpy as np
 from numerics.analysis.formulas import Formulas
 from numerics.analysis.known_means import ACCURACY
 from numerics.backends.plan import Outcome
-from numerics.core.arrays import Flags, Floats
+from numerics.core.arrays import HUGE, Flags, Floats
 from numerics.core.lanes import ARRAYS
 from numerics.execution.model import Model
 from numerics.execution.sources import Source
 from numerics.noise.points import replicate_keys
-from numerics.variance.rotation import rotation_for
+from numerics.variance.rotation import rotation_for, trends_of
 
 #: The relative error that rounding may leave after one step.
 ROUNDING = 4e-15
@@ -27,7 +27,7 @@ _BUDGET = 1 << 30
 #: Turning k coordinates costs k² operations in each path, of which this is the most it may take.
 _TURNING_SHARE = 1 / 24
 # The replicates of the small runs. Those of the real run count up from 0.
-PILOT, PROBE, CONTROLS = -1, -2, -3
+PILOT, PROBE, CONTROLS, FLOORS, TRENDS = -1, -2, -3, -4, -5
 
 
 def affordable_paths(source: Source, most: int) -> int:
@@ -49,12 +49,24 @@ def small_run(
         pause()
         place = np.s_[..., r : r + len(block.keys), block.start : block.start + block.count]
         outcome = source.outcome(replace(block, leading=leading[place], recorded=end))
-        parts = outcome.payoffs, outcome.controls, outcome.weights, outcome.record[-1:]
+        parts = (
+            outcome.payoffs,
+            outcome.controls,
+            outcome.weights,
+            outcome.record[-1:],
+            *outcome.diagnostics.values(),
+        )
         whole = whole or [np.empty((*part.shape[:-2], copies, count)) for part in parts]
         for array, part in zip(whole, parts, strict=True):
             array[place] = part
-    payoffs, controls, weights, record = whole
-    return Outcome(payoffs, controls, {}, weights, record)
+    payoffs, controls, weights, record, *rest = whole
+    diagnostics = dict(zip(source.plan.program.outputs.diagnostics, rest, strict=True))
+    return Outcome(payoffs, controls, diagnostics, weights, record)
+
+
+def plain_run(source: Source, seed: int, replicate: int, most: int) -> Outcome:
+    """As many paths as are affordable, up to `most`, with their final states."""
+    return small_run(source, seed, replicate, np.zeros((0, 1, affordable_paths(source, most))))
 
 
 def _on(formulas: Formulas, source: Source, final: Floats) -> Floats:
@@ -101,6 +113,15 @@ def _nudged_points(model: Model, source: Source, seed: int, thorough: bool) -> F
     return points + _NUDGE * np.eye(turned, turned + 1, 1)[..., None]
 
 
+def _trends(source: Source, seed: int, turned: int, pause: Callable[[], None]) -> Floats:
+    """Each payoff's mean gradient E[z f], which unlike a nudge sees where paths part."""
+    count = affordable_paths(source, 8192)
+    z = np.random.default_rng([seed, -TRENDS]).standard_normal((turned, count))
+    payoffs = small_run(source, seed, TRENDS, z[:, None], pause).payoffs[:, 0]
+    valid = (np.abs(payoffs) < HUGE).all(0)
+    return trends_of(payoffs[:, valid], z[:, valid])
+
+
 def run_pilot(
     model: Model, source: Source, seed: int, pause: Callable[[], None], *, thorough: bool
 ) -> Pilot:
@@ -131,10 +152,14 @@ def run_pilot(
         # A payoff with no kink that the controls account for entirely has no noise left.
         left = np.ptp(payoffs, axis=(1, 2)) > ROUNDING * scale
         noisy &= left | [s.value is None or bool(s.switches) for s in shapes]
+    if model.method.stepper.finishes:  # the survivor's state no longer decides the payoffs
+        features = payoffs
     if source.functions:
         features = np.vstack([features, payoffs[[*source.functions]], final[: len(source.states)]])
+    parting = thorough and len(leading) > 0 and model.method.survey.parting
+    trends = _trends(source, seed, len(leading), pause) if parting else np.zeros((0, len(leading)))
     return Pilot(
-        rotation_for(features, leading[:, 0]) if len(leading) else None,
+        rotation_for(features, leading[:, 0], trends) if len(leading) else None,
         np.array([_median(values[0]) for values in payoffs]),
         np.array(jumps) * noisy,
         noisy,

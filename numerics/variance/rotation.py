@@ -9,19 +9,40 @@ import numpy as np
 
 from numerics.core.arrays import HUGE, Floats
 
+#: Where paths part, that matters more than any slope, so a trend outweighs all the gradients.
+_TREND = 2.0
+#: A trend counts if its square is this many times what noise would give.
+_CLEAR = 10
 
-def rotation_for(features: Floats, points: Floats) -> Floats | None:
-    """`features` is by feature, nudged coordinate (none first) and point; None if all are flat."""
+
+def trends_of(payoffs: Floats, normals: Floats) -> Floats:
+    """The direction of each payoff's regression on the normals, where it stands out."""
+    count = payoffs.shape[1]
+    if count <= len(normals):
+        return np.zeros((0, len(normals)))
+    centred = payoffs - payoffs.mean(1, keepdims=True)
+    slopes = np.linalg.lstsq(normals.T, centred.T, rcond=None)[0].T
+    squares = (slopes**2).sum(1)
+    clear = squares > _CLEAR * centred.var(1) * len(normals) / count
+    return np.asarray(slopes[clear] / np.sqrt(squares[clear, None]))
+
+
+def rotation_for(features: Floats, points: Floats, trends: Floats) -> Floats | None:
+    """`features` is by feature, nudged coordinate (none first) and point; None if all are flat.
+
+    `trends` are further directions that matter, as unit vectors.
+    """
     gradients = features[:, 1:] - features[:, :1]
     gradients[~(np.abs(gradients) < HUGE)] = 0
     size = np.sqrt((gradients**2).sum((1, 2)))
     real = size > 1e-7 * np.nan_to_num(np.abs(features)).max((1, 2))
-    if not real.any():
+    if not (real.any() or len(trends)):
         return None
     gradients = gradients[real] / size[real, None, None]
-    moments = np.einsum("fip,fjp->ij", gradients, gradients) / real.sum()
+    moments = np.einsum("fip,fjp->ij", gradients, gradients) / max(real.sum(), 1)
+    moments += _TREND * np.einsum("fi,fj->ij", trends, trends) / max(len(trends), 1)
     rotation = _eigenvectors(moments)[:, ::-1]
-    if points.shape[1] >= 4 * len(points) > 8:
+    if real.any() and points.shape[1] >= 4 * len(points) > 8:
         rotation = _without_cross_terms(rotation, gradients, points, moments)
     return np.ascontiguousarray(rotation)
 

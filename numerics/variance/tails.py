@@ -1,13 +1,14 @@
-"""A small run far out in the tails, to see what the real one has not yet met."""
+"""Small runs far out in the tails, to see what the real one has not yet met."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from numerics.core.arrays import HUGE, Floats
-from numerics.execution.model import Model
+from numerics.core.grid import Grid
+from numerics.execution.model import Loader, Model
 from numerics.execution.sources import Source
-from numerics.variance.pilot import PROBE, affordable_paths, features_of, small_run
+from numerics.variance.pilot import PROBE, affordable_paths, features_of, plain_run, small_run
 
 #: The tail probe widens this many leading normals, by this factor.
 _WIDENED, _WIDENING = 3, 3.0
@@ -15,6 +16,12 @@ _WIDENED, _WIDENING = 3, 3.0
 _MOVED = 0.3
 #: A feature that passes zero changes by a huge factor, which counts as no more than this logarithm.
 _OUTLIER = 3
+#: The factor on the noise of a hot path. The chance q⁴ is taken as q³, for what multiplies it.
+_HEAT = 2.0
+#: This share of hot paths may be unstable, and stands for a chance of under 1e-4 in any case.
+_WILD = 0.04
+#: An event that a sample has not shown has at most this many expected cases, at 95%.
+UNSEEN_EVENTS = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,3 +56,36 @@ class TailProbe:
     def beyond(self, largest: Floats) -> Floats:
         """The part of each mean that lies beyond the largest deviation sampled so far."""
         return np.asarray((np.maximum(self.deviations - largest[:, None], 0) * self.weights).sum(1))
+
+
+@dataclass(frozen=True, eq=False)
+class HotProbe:
+    """Paths with twice the noise throughout, which find basins that few true paths reach.
+
+    By the theory of large deviations, what a share q of them does has a chance of about q⁴.
+    """
+
+    #: By payoff, largest first, without the wildest few.
+    deviations: Floats
+    #: For each of them, a cautious chance that a true path deviates as much.
+    chances: Floats
+
+    @staticmethod
+    def run(model: Model, grid: Grid, centre: Floats, seed: int, load: Loader) -> "HotProbe":
+        method = model.method
+        layout = method.layout
+        mixing = (
+            np.eye(layout.letters, layout.independent) if method.mixing is None else method.mixing
+        )
+        hot = replace(model, method=replace(method, mixing=_HEAT * mixing), rotation=None)
+        payoffs = plain_run(load(hot, grid), seed, PROBE, 1024).payoffs[:, 0]
+        deviations = np.abs(payoffs - centre[:, None])
+        ordered = -np.sort(-np.where(deviations < HUGE, deviations, 0.0))
+        shares = np.arange(1, ordered.shape[1] + 1) / ordered.shape[1]
+        return HotProbe(ordered[:, shares > _WILD], shares[shares > _WILD] ** (_HEAT**2 - 1))
+
+    def beyond(self, largest: Floats, paths: int) -> Floats:
+        """∫ P(deviation > x) dx beyond the largest in a sample, where P is at most 3/paths."""
+        excess = np.maximum(self.deviations - largest[:, None], 0)
+        chances = np.minimum(self.chances, UNSEEN_EVENTS / paths)
+        return np.asarray((-np.diff(excess, append=0) * chances).sum(1))

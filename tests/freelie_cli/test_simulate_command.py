@@ -42,7 +42,7 @@ def test_an_unmet_tolerance_and_an_unsound_scheme_exit_with_one(cli):
         run = cli("simulate", "heston", *words)
         assert run.code == 1
         assert "NOT converged" in run.out
-        assert run.err.startswith("warning: ")
+        assert any(line.startswith("warning: ") for line in run.err.splitlines())
 
 
 @pytest.mark.parametrize(

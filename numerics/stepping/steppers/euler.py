@@ -4,10 +4,11 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from numerics.analysis.equations import Equations
-from numerics.analysis.singularities import singularities_of, truncated
+from numerics.analysis.singularities import truncated
 from numerics.core.lanes import State
 from numerics.stepping.fields import Butcher, Field
-from numerics.stepping.method import IRREGULAR, Family, Method, Rates
+from numerics.stepping.method import Family, Method
+from numerics.stepping.rates import IRREGULAR, Rates
 from numerics.stepping.situation import Situation
 from numerics.stepping.stepper import Step, Stepper
 from verify.simulator import EulerStep, VerifiedScheme, verified_scheme
@@ -47,24 +48,18 @@ class EulerFamily(Family):
         method = Method(
             name=scheme.name,
             stepper=_stepper(equations),
-            equations=equations,
-            numbers=situation.numbers,
+            system=situation.system,
             layout=situation.layout(1),
             mixing=situation.mixing,
             weak_order=order,
             proof=scheme.proof,
             tableau=None,
             rates=IRREGULAR if irregular else Rates.smooth(order),
+            survey=situation.survey,
             least_steps=situation.least_steps,
             truncates=True,
         )
-        jumps = singularities_of(replace(equations, drift=())).jumps
-        if jumps and equations.calculus == "stratonovich":
-            return method.doubted(
-                "a Stratonovich integral of a coefficient with jumps is ambiguous; "
-                "use the Itô form."
-            )
-        return method
+        return method.doubted(situation.ambiguous)
 
     def offer(self, situation: Situation, obstacle: str) -> Method | str:
         if not (situation.unsmooth_noise or situation.singular.partial):

@@ -9,7 +9,7 @@ from numerics.analysis.equations import Equations
 from numerics.core.bases import gauss_rule, legendre, orthonormal
 from numerics.core.lanes import State, Value
 from numerics.stepping.fields import Butcher, Field
-from numerics.stepping.method import IRREGULAR, Family, Method, Rates, butcher_of, with_tableau
+from numerics.stepping.method import Family, Method, butcher_of, with_tableau
 from numerics.stepping.situation import Situation
 from numerics.stepping.stepper import Step, Stepper
 from verify.simulator import GaussianFlows, VerifiedScheme, verified_scheme
@@ -73,14 +73,14 @@ class GaussianFlowsFamily(Family):
         return Method(
             name=scheme.name,
             stepper=_stepper(situation.equations, scheme.coefficients, butcher_of(tableau)),
-            equations=situation.equations,
-            numbers=situation.numbers,
+            system=situation.system,
             layout=situation.layout(len(scheme.coefficients.factor[0])),
             mixing=situation.mixing,
             weak_order=order,
             proof=scheme.proof,
             tableau=tableau,
-            rates=IRREGULAR if situation.irregular else Rates.smooth(order),
+            rates=situation.rates(order),
+            survey=situation.survey,
             least_steps=situation.least_steps,
             warnings=warnings,
         ).unsound_if(situation.stratonovich_flaw)
@@ -88,7 +88,9 @@ class GaussianFlowsFamily(Family):
     def offer(self, situation: Situation, obstacle: str) -> Method | str:
         if flaw := situation.unsmooth_noise or situation.near_zero or situation.stuck:
             return flaw
-        if situation.singular.kinked:
+        if near := situation.near_a_wall:
+            return near
+        if situation.singular.kinked or situation.equations.stepwise:
             name, reason = "nn", "the coefficients are not smooth, so order 3 would gain nothing"
         elif (situation.steps or situation.survey.grid(situation.least_steps).steps) >= _MANY_STEPS:
             name, reason = "nn", "the grid is fine enough for order 2"

@@ -9,7 +9,7 @@ import numpy as np
 from numerics.analysis.equations import Equations
 from numerics.core.lanes import State, Value
 from numerics.stepping.fields import Butcher, Field
-from numerics.stepping.method import IRREGULAR, Family, Method, Rates, butcher_of, with_tableau
+from numerics.stepping.method import Family, Method, butcher_of, with_tableau
 from numerics.stepping.situation import Situation
 from numerics.stepping.stepper import Step, Stepper
 from verify.simulator import Splitting, VerifiedScheme
@@ -79,14 +79,14 @@ class NinomiyaVictoirFamily(Family):
         return Method(
             name=scheme.name,
             stepper=_stepper(equations, scheme.coefficients, butcher_of(tableau), one_coin),
-            equations=equations,
-            numbers=situation.numbers,
+            system=situation.system,
             layout=situation.layout(1, coins=1 if one_coin else None),
             mixing=None,
             weak_order=order,
             proof=scheme.proof,
             tableau=tableau,
-            rates=IRREGULAR if situation.irregular else Rates.smooth(order),
+            rates=situation.rates(order),
+            survey=situation.survey,
             least_steps=situation.least_steps,
             constants=directions.ravel(),
             even_until=tableau.order // 2 if one_coin else None,

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from numerics.analysis.formulas import Formulas
-from numerics.core.lanes import State, Value
+from numerics.core.lanes import State, Value, normal_tail
 from numerics.stepping.fields import Butcher, Field
 from numerics.stepping.stepper import Step, Stepper
 from numerics.stepping.steppers.gaussian_flows import NinomiyaNinomiya
@@ -47,7 +47,7 @@ class SquareRootFactor:
 
         def exponential() -> State:
             (survival,) = self.survival(lanes, psi)
-            tail = 0.5 * lanes.call("erfc", 0.5**0.5 * z)
+            tail = normal_tail(lanes, z)
             ratio = lanes.call("maximum", lanes.call("log", survival / tail), 0.0) / survival
             return ratio, (ratio - 1.0) / lanes.call("sqrt", psi)
 
@@ -62,8 +62,7 @@ class SquareRootFactor:
 
         def advance(k: Value, state: State) -> State:
             step, (v, total) = step_at(k), state
-            increment, slope = step.normal(self.letter), step.normal(self.letter, 1)
-            halves = 0.5**0.5 * (increment - slope), 0.5**0.5 * (increment + slope)
+            halves = [step.half_normal(self.letter, half) for half in (0, 1)]
             for half, z in enumerate(halves):
                 v, martingale = self._transition(step, v, z, half)
                 step.replace(self.letter, half, martingale)
@@ -120,17 +119,17 @@ class SquareRootFactor:
 class SquareRootSplitting(Stepper):
     factors: tuple[SquareRootFactor, ...]
     rest: NinomiyaNinomiya
+    #: The verifier's sequence of parts. The factors count from 0, and then comes the rest.
+    parts: tuple[int, ...]
 
     def begin(self, step_at: Callable[[Value], Step], steps: Value, x: State) -> None:
         for factor in self.factors:
             factor.draw(step_at, steps, x[factor.row])
 
     def __call__(self, step: Step, x: State) -> State:
-        for factor in self.factors:
-            x = factor(step, x, 0)
-        x = self.rest(step, x)
-        for factor in reversed(self.factors):
-            x = factor(step, x, 1)
+        for k, part in enumerate(self.parts):
+            is_rest, half = part == len(self.factors), int(part in self.parts[:k])
+            x = self.rest(step, x) if is_rest else self.factors[part](step, x, half)
         return x
 
     @property

@@ -1,7 +1,7 @@
 """When the step for square-root states applies, and how it is fitted to a problem's noises."""
 
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import lru_cache
 from math import sqrt
 
 import numpy as np
@@ -10,7 +10,6 @@ from sympy import Add, Integer, Symbol
 from freelie import InputError
 from numerics.analysis.equations import MIDDLE, Equations
 from numerics.analysis.formulas import Formulas
-from numerics.analysis.known_means import known_means
 from numerics.analysis.square_roots import Factor, Shape, over_root
 from numerics.core.arrays import Floats
 from numerics.core.bases import square_root
@@ -18,21 +17,15 @@ from numerics.core.layout import Layout
 from numerics.problems.problem import Problem
 from numerics.problems.symbols import TIME
 from numerics.stepping.fields import Butcher, Field
-from numerics.stepping.method import (
-    IRREGULAR,
-    BoundaryLayer,
-    Family,
-    Method,
-    Rates,
-    butcher_of,
-    with_tableau,
-)
+from numerics.stepping.method import BoundaryLayer, Family, Method, butcher_of, with_tableau
+from numerics.stepping.rates import IRREGULAR, Rates
 from numerics.stepping.situation import Situation
 from numerics.stepping.steppers.gaussian_flows import NinomiyaNinomiya, aligned
 from numerics.stepping.steppers.quadratic_exponential import SquareRootFactor, SquareRootSplitting
 from verify.simulator import (
     GaussianFlows,
     VerifiedScheme,
+    symmetric_splitting,
     verified_scheme,
     verified_square_root_step,
 )
@@ -56,15 +49,15 @@ class SquareRootFamily(Family):
         return method.unsound_if(situation.rough)
 
     def offer(self, situation: Situation, obstacle: str) -> Method | str:
-        if situation.unsmooth_noise:
+        """Its chance of absorption is only of order 1, so it is for states that are pushed back."""
+        if situation.unsmooth_noise or not all(f.feller > 0 for f in situation.factors):
             return obstacle
         # Any other root that starts at zero would be stuck there under this step too.
         own = {situation.equations.states[factor.shape.row] for factor in situation.factors}
-        if own.issuperset(situation.vanishing_roots) and (method := self._method(situation)):
-            return replace(method, reason=obstacle)
-        if situation.near_zero:
-            return f"{obstacle}, and its correlations rule out the square-root step"
-        return obstacle
+        if not own.issuperset(situation.vanishing_roots) or situation.near_a_wall:
+            return obstacle
+        method = self._method(situation)
+        return replace(method, reason=obstacle) if method else obstacle
 
     def _method(self, situation: Situation) -> Method | None:
         problem, factors = situation.problem, situation.factors
@@ -78,25 +71,24 @@ class SquareRootFamily(Family):
         if built is None:
             return None
         stepper, equations, numbers, mixing = built
-        rows = tuple(factor.shape.row for factor in factors)
         return Method(
             name=self.name,
             stepper=stepper,
-            equations=equations,
-            numbers=numbers,
+            system=replace(situation.system, equations=equations, numbers=numbers),
             layout=Layout(2, len(mixing) + len(factors), mixing.shape[1]),
             mixing=mixing,
-            weak_order=order,
-            proof="moment conditions exact; order of the splitting unproved",
+            weak_order=symmetric_splitting(len(factors) + 1, order).order,
+            proof="moment conditions and splitting exact; order at zero unproved",
             tableau=tableau,
             rates=IRREGULAR
             if situation.irregular
             else Rates(2.0, sqrt(2), min(2.0**order, _CEILING)),
+            survey=situation.survey,
             least_steps=situation.least_steps,
             layers=tuple(
                 BoundaryLayer(f.shape.row, f.variance, f.feller) for f in factors if f.feller > 0
             ),
-            known_means=partial(known_means, problem, situation.equations, rows),
+            known_means=situation.known_means,
             warnings=warnings,
         )
 
@@ -216,6 +208,8 @@ def _splitting(
     columns = [rest.drift_in("stratonovich"), *rest.columns]
     field = Field.of(columns, states, parameters, logarithms=True)
     stepper = SquareRootSplitting(
-        tuple(factors), NinomiyaNinomiya(field, method, scheme, equations.noises)
+        tuple(factors),
+        NinomiyaNinomiya(field, method, scheme, equations.noises),
+        tuple(part for part, _ in symmetric_splitting(len(factors) + 1).factors),
     )
     return stepper, replace(equations, parameters=parameters)

@@ -161,3 +161,12 @@ def test_the_quantile_agrees_with_scipy_out_to_both_ends():
     )
     found = compiled(lambda x: normal_quantile(centred(x)), bits, kind="i32")
     np.testing.assert_allclose(found, special.ndtri((bits + 0.5) / 2**32), rtol=1e-13)
+
+
+def test_the_quantile_of_a_probability_reaches_far_into_the_tail():
+    u = np.concatenate(
+        [np.geomspace(1e-150, 0.49, 4000), 1 - np.geomspace(1e-15, 0.49, 1000), [0, 1]]
+    )
+    found = compiled(lambda x: x.code.call("ndtri", x), u)
+    np.testing.assert_allclose(found[:-2], special.ndtri(u[:-2]), rtol=1e-11)
+    np.testing.assert_allclose(found[-2:], ARRAYS.call("ndtri", u[-2:]), rtol=2e-3)

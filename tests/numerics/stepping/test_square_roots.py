@@ -158,12 +158,12 @@ def test_euler_counts_the_paths_that_it_truncates():
     assert f"{result.invalid_paths:,} of 4,096 paths" in result.warnings[0]
 
 
-def test_correlated_factors_fall_back_on_euler_and_say_why(sde):
+def test_correlated_factors_take_the_general_boundary_step(sde):
     equations = {"dv": "(0.04 - v)*dt + 0.5*sqrt(v)*dW1", "dw": "(0.04 - w)*dt + 0.5*sqrt(w)*dW2"}
     problem = sde("v + w", v=0.04, w=0.04, correlation=[["W1", "W2", 0.5]], **equations)
     result = simulate(problem, tol=2e-3)
-    assert result.scheme == "euler"
-    assert "correlations" in result.reason
+    assert result.scheme == "boundary"
+    assert "comes near zero" in result.reason
     assert_close(result, 0.08)
     with pytest.raises(InputError, match="needs a state"):
         simulate(problem, scheme="qe")
