@@ -21,8 +21,11 @@ _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eEdD][-+]?\d+)?")
 _WORD = re.compile(
     r"(?!(?:sqrt|cbrt|cos|sin|tan|pi|π)(?![a-z])|[ed][-+]?\d)(?<![a-z])[^\W\d_¼-¾⅐-⅞²³¹⁰-⁹]", re.I
 )
-_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]{3,}[!?]|#N/A|Err:\d{3}|###")
-_ENTRY = re.compile(r"\s*[A-Za-z]\w* *(?:\[[\d, ]+\])+ *:?= *[^\s,]+[\s;,]*$")
+# In any language, and the hashes of a column that is too narrow.
+SPREADSHEET_ERROR = re.compile(
+    r"#[¡¿]?[^\W_a-z][^\sa-z,;]{1,12}[!?]|#N/?[ADV]\b|Err:\d{3}|#{3,30}(?=[,;\t])"
+)
+_ENTRY = re.compile(r"\s*[A-Za-z]+(?:\d+|(?: *\[[\d, ]+\])+) *:?= *[^\s,]+[\s;,]*$")
 # These may stand for a number, and so are no notes.
 _SYMBOL = re.compile(
     r"(?:alpha|beta|gamma|delta|theta|lambda|sigma|omega|nan|inf\w*|one|zero|half)(?![a-z])", re.I
@@ -76,7 +79,7 @@ def cut(line: str, delimiter: str) -> Line:
     >>> cut("b (order 2) | 1/2  1/2  <- Heun", " ")[:4]
     (['', '1/2', '1/2'], True, 'b (order 2)', ((3, '<- Heun'),))
     """
-    if error := _SPREADSHEET_ERROR.search(line):
+    if error := SPREADSHEET_ERROR.search(line):
         raise InputError(f"{error[0]} is a spreadsheet's error, and no number. Mend its formula")
     if _ENTRY.match(line):
         raise InputError("this assigns one entry, but no matrix A was found beside it")

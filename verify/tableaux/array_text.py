@@ -15,7 +15,7 @@ from freelie.errors import InputError
 from verify.reading import Constant
 from verify.reading.messages import located
 from verify.tableaux.array_layout import Layout, TextRow, only_layout
-from verify.tableaux.array_lines import Line, cut, is_wordy, read_cell
+from verify.tableaux.array_lines import SPREADSHEET_ERROR, Line, cut, is_wordy, read_cell
 from verify.tableaux.claims import split_claims
 from verify.tableaux.error_weights import with_embedded_weights
 from verify.tableaux.evidence import sums_to
@@ -25,7 +25,7 @@ from verify.tableaux.tableau import MAX_ORDER, MAX_STAGES, Tableau
 
 _BARS = str.maketrans(dict.fromkeys("│┃║¦∣", "|") | {"−": "-", "\N{NO-BREAK SPACE}": " "})
 _RULE = re.compile(r"(?=.*([-=_─━═—–]{2}|-\+|\+-))[-=_+|:─━═—–┼╋╬┴┬├┤┌┐└┘\s,;\"]*")
-_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A)|(?<!\d)%")  # not a spreadsheet's #DIV/0! or 50%
+_COMMENT = re.compile(rf"(?!{SPREADSHEET_ERROR.pattern})(?<!#)#|(?<!\d)%")  # and not 50%
 _LARGEST_WEIGHT = 100  # under a word, larger numbers are years and pages
 _STAGE_HEADERS = ("stage", "row", "name", "label")
 _HEADINGS = (Role.WEIGHTS, Role.EMBEDDED, Role.ERROR, Role.NODES)

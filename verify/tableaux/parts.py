@@ -50,7 +50,9 @@ def tableau_of(
         found = _whole_array(matrix)
     else:
         _check_origin(matrix, b, counted)
-        found = _without_unused_stage(arrange(matrix, b, c, second))
+        found = arrange(matrix, b, c, second)
+        if counted.get(matrix.style) == 0 or any(x.padded for x in matrix.members):
+            found = _without_unused_stage(found)
 
     parts = {"A": matrix, "b": b, "the second row of weights": second, "c": c}
     used = {x.name for part in parts.values() if part for x in part.members}
@@ -263,7 +265,7 @@ def _without_unused_stage(found: Arrangement) -> Arrangement:
     """Code in C that counts from 1 leaves zeros at index 0."""
     A, b, c, embedded, remarks = found
     first = [*A[0], *(row[0] for row in (*A, b, c or b, embedded or b))]
-    if len(b) == 1 or any(x.value != 0 for x in first):
+    if len(b) <= 2 or any(x.value != 0 for x in first):
         return found
     remark = "index 0 holds only zeros, so the stages are counted from 1"
     A = [row[1:] for row in A[1:]]
