@@ -16,13 +16,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--degree", type=int, default=5, help="2p+1 for weak order p, at most 11 (default 5)"
     )
     parser.add_argument(
-        "--flows", type=int, default=2, help="the number M of flows, 1 to 16 (default 2)"
+        "--flows", type=int, default=2, help="the number M of flows, 1 to 64 (default 2)"
     )
     parser.add_argument("-o", "--out", metavar="FILE", help="write a scheme that was found")
     parser.add_argument(
-        "--max-seconds", type=float, default=60.0, help="then answer 'undecided' (default 60)"
+        "--max-seconds", type=float, help="then answer 'undecided' (default 60; 540 from degree 8)"
     )
-    search = parser.add_argument_group("the search, for degree 7 with four or more flows")
+    search = parser.add_argument_group("the search, for degrees 6 to 9 with four or more flows")
     search.add_argument("--seed", type=int, default=0, help="of its random starts (default 0)")
     search.add_argument(
         "--digits", type=int, default=40, help="decimal places, 12 to 1000 (default 40)"

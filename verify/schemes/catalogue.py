@@ -10,6 +10,7 @@ _DESCRIPTIONS = {
     "nv": "Ninomiya-Victoir: weak order 2, one flow for each Brownian motion",
     "nn": "Ninomiya-Ninomiya: weak order 2, two flows; other members as nn:c1=1/3 or nn:u=1,sign=+",
     "nn3": "weak order 3, with Gaussian flows only",
+    "nn4": "weak order 4, with Gaussian flows only; a step costs about six of nn3",
 }
 
 
@@ -17,7 +18,7 @@ def scheme_names() -> dict[str, str]:
     """The names of the catalogue, each with a description in one line.
 
     >>> list(scheme_names())
-    ['euler', 'nv', 'nn', 'nn3']
+    ['euler', 'nv', 'nn', 'nn3', 'nn4']
     """
     return dict(_DESCRIPTIONS)
 
@@ -37,10 +38,10 @@ def catalogue_entry(text: str) -> tuple[Mapping[str, Any], int]:
     if name == "nv":
         halves = dict.fromkeys(("drift_before", "drift_after", "reversed_probability"), "1/2")
         return {"kind": "splitting", "name": name, **halves}, 5
-    if name == "nn3":
-        from verify.schemes.third_order import shipped_scheme
+    if name in ("nn3", "nn4"):
+        from verify.schemes.high_order import shipped_scheme
 
-        data = shipped_scheme()
+        data = shipped_scheme(name)
     else:
         from verify.schemes.family import family_member
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
-from math import sqrt
+from math import isqrt, sqrt
 from typing import Any
 
 from flint import fmpq
@@ -33,6 +33,22 @@ def factor_of(R: Matrix, negligible: Any = 0) -> Factor:
         tuple(_float(u[j] / variance) * sqrt(_float(variance)) for variance, u in columns)
         for j in range(len(R))
     )
+
+
+def whole_factor_of(R: Matrix, negligible: Fraction, scale: int) -> list[list[int]]:
+    """`factor_of` for a matrix of fractions, in units of 1/scale and within one of them.
+
+    >>> whole_factor_of([[Fraction(2)]], Fraction(0), 1000)
+    [[1414]]
+    """
+    columns = _eliminate(R, negligible)[0]
+    return [
+        [
+            (1 if u[j] > 0 else -1) * isqrt(int(((u[j] * scale) ** 2 / variance).floor()))
+            for variance, u in columns
+        ]
+        for j in range(len(R))
+    ]
 
 
 def _eliminate(R: Matrix, negligible: Any) -> tuple[list[tuple[Any, list[Any]]], Matrix]:

@@ -9,6 +9,7 @@ from typing import Any
 
 from freelie.errors import InputError
 from verify.number_field import NumberField, OutOfReach, approximation, as_fraction
+from verify.schemes.scheme import MAX_DIGITS
 
 # Elimination multiplies the length of the numbers by the number of flows.
 MAX_BITS = 64_000
@@ -21,6 +22,20 @@ class ExactNumbers:
 
     values: Sequence[Any]
     cost: int  # of one product, where that of two short fractions is 1
+
+
+def _max_bits(flows: int) -> int:
+    """With many flows, the number of steps of the elimination needs a tighter limit."""
+    return MAX_BITS // max(flows, flows**2 // 24)
+
+
+def max_digits(flows: int) -> int:
+    """The number of decimal places that always fits.
+
+    >>> [max_digits(flows) for flows in (16, 36, 64)]
+    [1000, 348, 105]
+    """
+    return min(MAX_DIGITS, _max_bits(flows) * 3 // 10 - 7)  # an entry may have 7 whole digits
 
 
 def exact_numbers(values: Sequence[Any], flows: int) -> ExactNumbers | None:
@@ -44,12 +59,12 @@ def exact_numbers(values: Sequence[Any], flows: int) -> ExactNumbers | None:
     for x in rationals:
         denominator = lcm(denominator, x.denominator)
         bits = max(bits, denominator.bit_length(), x.numerator.bit_length())
-        if flows * bits * max(degree, degree**2 // 4) > MAX_BITS:
+        if bits * max(degree, degree**2 // 4) > _max_bits(flows):
             if rationals is not values:
                 return None
             raise InputError(
                 "The entries are too long for exact arithmetic. "
-                "Write them as decimals of at most 1,000 digits."
+                f"Write them as decimals of at most {max_digits(flows):,} digits."
             )
     return ExactNumbers(
         values, (1 + (bits // 1000) ** 2) * (1 if rationals is values else 4 * degree)

@@ -10,16 +10,25 @@ Only exact arithmetic decides a verdict here; floats serve the report and the si
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import partial
-from math import comb, hypot
+from functools import cached_property, partial
+from itertools import accumulate
+from math import hypot
+from operator import mul
 from typing import TYPE_CHECKING, Any
 
 from freelie.errors import InputError
-from freelie.expectation import ExpectedProduct, target_coefficient
+from freelie.expectation import target_coefficient
 from freelie.words import Word, canonical_words
 from verify.schemes.coefficients import GaussianFlows
-from verify.schemes.covariance import Factor, Matrix, factor_of, is_positive_semidefinite
+from verify.schemes.covariance import (
+    Factor,
+    Matrix,
+    factor_of,
+    is_positive_semidefinite,
+    whole_factor_of,
+)
 from verify.schemes.exact import ExactNumbers, exact_numbers, nearby_fraction
+from verify.schemes.products import ByClosedFormula, BySignature, Product
 from verify.schemes.rounding import MIN_DIGITS, largest_excusable, uncertainties
 from verify.schemes.scheme import MAX_DEGREE, Scheme
 from verify.schemes.verdict import (
@@ -34,14 +43,16 @@ from verify.schemes.verdict import (
 )
 
 if TYPE_CHECKING:
-    from verify.schemes.third_order import Enclosure
+    from verify.schemes.high_order import Enclosure
 
 KIND = "gaussian flows"
 
 # Work is counted in products of small numbers, not timed, so that verdicts agree on all machines.
 MAX_WORK = 20_000_000
 _EXACT_ERROR_WORK = 300_000
-_MAX_FLOAT_SPLITS = 500_000
+# Beyond this the closed formula is out of reach from weight 8 on, and rounded entries are judged
+# through a factor of R. Certificates name the first failing word, so this must never change.
+_FEW_FLOWS = 16
 
 
 def judge_flows(scheme: Scheme, *, seek_enclosure: bool) -> SchemeVerdict:
@@ -67,7 +78,7 @@ def judge_flows(scheme: Scheme, *, seek_enclosure: bool) -> SchemeVerdict:
         return _judge_enclosed(scheme, rounded, rational)
 
     found = rounded.scan()
-    if numbers and not (rational and found.max_residual):
+    if numbers and (rounded.factor or not (rational and found.max_residual)):
         # Long decimals may still be exact. The failing word stays the one that rounding cannot
         # explain.
         exactly = _Table(scheme.flows, numbers).scan()
@@ -75,7 +86,7 @@ def judge_flows(scheme: Scheme, *, seek_enclosure: bool) -> SchemeVerdict:
             found.factor, found.defect = exactly.factor, None
             return _verdict(scheme, found, "exact")
     if seek_enclosure and rational and not (found.defect or shortfall(found.degree, scheme.degree)):
-        from verify.schemes.third_order import enclose
+        from verify.schemes.high_order import enclose
 
         if enclosure := enclose(rounded.c, rounded.R, found.degree, max(bounds)):
             return _verdict(scheme, found, "interval", enclosure)
@@ -83,12 +94,13 @@ def judge_flows(scheme: Scheme, *, seek_enclosure: bool) -> SchemeVerdict:
 
 
 def _judge_enclosed(scheme: Scheme, table: "_Table", rational: bool) -> SchemeVerdict:
-    from verify.schemes.third_order import check_enclosure
+    from verify.schemes.high_order import check_enclosure
 
     degree = (scheme.degree or 0) | 1
     if rational and (enclosure := check_enclosure(table.c, table.R, degree, scheme.enclosure)):
         # The equations to this degree are proved. Beyond it, only a failing word is sought.
-        near = _Table(scheme.flows, table.numbers, [enclosure.radius] * len(table.numbers.values))
+        bounds = [enclosure.radius] * len(table.numbers.values)
+        near = _Table(scheme.flows, table.numbers, bounds)
         found = _Findings(near, degree)
         near.find_failure(found, degree + 1)
         return _verdict(scheme, found, "interval", enclosure)
@@ -121,26 +133,43 @@ class _Table:
     flows: int
     numbers: ExactNumbers
     bounds: Sequence[Fraction] | None = None
-    work: int = field(default=0, init=False)
+    work: float = field(default=0, init=False)
+    factor: Factor | None = field(default=None, init=False)  # of R, if `product` goes through one
 
     def __post_init__(self) -> None:
         self.c, self.R = self.split(self.numbers.values)
-        self.product = self._product(self.numbers.values)
-        if self.bounds:
-            sizes = [abs(value) for value in self.numbers.values]
-            self._at_sizes = self._product(sizes)
-            self._beyond = self._product([x + e for x, e in zip(sizes, self.bounds, strict=True)])
 
     def split(self, entries: Sequence[Any]) -> tuple[Sequence[Any], Matrix]:
         c, *R = (entries[at : at + self.flows] for at in range(0, len(entries), self.flows))
         return c, R
 
-    def _product(self, entries: Sequence[Any]) -> ExpectedProduct:
-        c, R = self.split(entries)
-        return ExpectedProduct(c, _symmetric(R))
+    @property
+    def shift(self) -> Any:
+        """Rounding moves no eigenvalue of R by more than the largest row sum of the bounds."""
+        return max(map(sum, _symmetric(self.split(self.bounds)[1]))) if self.bounds else 0
 
-    def cost(self, word: Word) -> int:
-        return comb(len(word) + self.flows - 1, len(word)) * self.numbers.cost
+    @property
+    def negligible(self) -> Any:
+        """A variance that is taken to be made of rounding errors."""
+        return min(4 * self.shift, largest_excusable(2))
+
+    @cached_property
+    def product(self) -> Product:
+        R = _symmetric(self.R)
+        if not self.bounds:
+            return ByClosedFormula(self.c, R, None)
+        if self.flows > _FEW_FLOWS and self.shift:
+            scale = 1000 * int(1 / self.negligible)
+            L = whole_factor_of(R, self.negligible, scale)
+            product = BySignature(self.c, R, max(self.bounds), L, scale)
+            if product.rank and product.misfit <= self.negligible:
+                self.factor = tuple(tuple(entry / scale for entry in row) for row in L)
+                return product
+        c_bounds, R_bounds = self.split(self.bounds)
+        return ByClosedFormula(self.c, R, (c_bounds, _symmetric(R_bounds)))
+
+    def cost(self, word: Word) -> float:
+        return self.product.cost(word) * self.numbers.cost
 
     def residual(self, word: Word) -> Any:
         return self.product.coefficient(word) - target_coefficient(word)
@@ -160,7 +189,7 @@ class _Table:
         """Record the first word of this weight that fails. Return the largest residual excused."""
         largest = Fraction(0)
         for word in words_of_weight(weight):
-            self.work += self.cost(word) * (3 if self.bounds else 1)
+            self.work += self.cost(word)
             if self.work > MAX_WORK:
                 raise InputError(
                     f"The equations hold to degree {found.degree}, but those of weight {weight} "
@@ -168,11 +197,7 @@ class _Table:
                 )
             if (residual := self.residual(word)) == 0:
                 continue
-            # C(w) has no negative coefficient, so rounding moves it most where all entries are
-            # positive and grow.
-            explained = bool(self.bounds) and abs(residual) < (
-                self._beyond.coefficient(word) - self._at_sizes.coefficient(word)
-            )
+            explained = self.product.explains(word, residual)
             if not explained or abs(residual) > largest_excusable(weight):
                 found.failing_word, found.residual, found.too_coarse = word, residual, explained
                 break
@@ -189,14 +214,12 @@ class _Table:
         return None
 
     def _factorise(self, found: _Findings) -> None:
-        # Rounding moves no eigenvalue by more than the largest row sum of the bounds.
-        shift = max(map(sum, _symmetric(self.split(self.bounds)[1]))) if self.bounds else 0
-        R = _symmetric(self.R)
+        R, shift = _symmetric(self.R), self.shift
         lifted = [[x + shift * (j == k) for k, x in enumerate(row)] for j, row in enumerate(R)]
         if is_positive_semidefinite(lifted) and (
             shift <= largest_excusable(2) or is_positive_semidefinite(R)
         ):
-            found.factor = factor_of(R, min(4 * shift, largest_excusable(2)))
+            found.factor = factor_of(R, self.negligible)
         else:
             found.defect = "R is not positive semidefinite, so no Gaussian variables have it."
 
@@ -287,17 +310,21 @@ def _notes(scheme: Scheme, found: _Findings) -> tuple[str, ...]:
 
 def _leading_error(found: _Findings, proof: str) -> LeadingError | None:
     table, weight = found.table, found.degree + 1
-    if found.failing_word is None or comb(weight + table.flows - 1, weight) > _MAX_FLOAT_SPLITS:
+    if found.failing_word is None:
         return None
     words = words_of_weight(weight)
     noise = 0.0 if proof == "exact" else 1e-6 * abs(float(found.residual))
-    if sum(map(table.cost, words)) <= _EXACT_ERROR_WORK:
+    work = accumulate(map(table.cost, words))
+    if all(total <= _EXACT_ERROR_WORK * (3 if table.bounds else 1) for total in work):
         errors = [_plain(table.residual(word)) for word in words]
     else:
         from verify.schemes.leading import floating_coefficients
 
         c, R = table.split([float(value) for value in table.numbers.values])
-        values = floating_coefficients(words, c, _symmetric(R))
+        if L := table.factor:  # which has shed the rank that rounding adds
+            R = [[sum(map(mul, u, v)) for v in L] for u in L]
+        if (values := floating_coefficients(words, c, _symmetric(R))) is None:
+            return None
         errors = [x - float(target_coefficient(w)) for w, x in zip(words, values, strict=True)]
         noise = max(noise, 1e-13)
     terms = {word_text(w): x for w, x in zip(words, errors, strict=True) if x > noise or x < -noise}

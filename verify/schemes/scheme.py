@@ -10,7 +10,7 @@ from verify.reading import Constant, Document, read_constant
 from verify.reading.messages import describe, located
 
 MAX_DEGREE = 11
-MAX_FLOWS = 16
+MAX_FLOWS = 64
 MAX_DIGITS = 1000  # of a search or an interval proof
 MAX_ENTRY = 10**6
 

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 # Elimination is out of reach beyond these, except to degree 3, where the equations are linear.
 _EXACT_FLOWS = 3
 _HIGHEST_DEGREE = 7
+_HIGHEST_SEARCHED_DEGREE = 9
 _MAX_SECONDS = 10**6
 
 
@@ -36,14 +37,14 @@ def solve(
     seed: int = 0,
     digits: int = 40,
     normals: int | None = None,
-    max_seconds: float = 60.0,
+    max_seconds: float | None = None,
 ) -> Solutions:
     """Solve the moment equations of this degree for c and R, in every dimension at once.
 
-    Degree 7 with four or more flows takes a numerical search, which starts from `seed` and refines
-    its result to `digits` places. Giving `normals`, the rank of R, asks for a search at degree 5
-    too, where not all solutions are listed. The answer is "undecided" if nothing is settled
-    within `max_seconds`.
+    Degrees 6 to 9 with four or more flows take a numerical search, which starts from `seed` and
+    refines its result to `digits` places. Giving `normals`, the rank of R, asks for a search at
+    degree 5 too, where not all solutions are listed. The answer is "undecided" if nothing is
+    settled within `max_seconds`, which is 60 unless given, and 540 from degree 8 on.
 
     >>> solve(5, 2).solutions[0]["R11"]
     c1**2 + 1/2
@@ -56,25 +57,43 @@ def solve(
     digits = whole_number(digits, "The number of digits", 12, MAX_DIGITS)
     if normals is not None:
         normals = whole_number(normals, "The number of normals", 1, flows)
+    if max_seconds is None:
+        max_seconds = 60 if degree < 8 else 540
     if not (isinstance(max_seconds, Real) and max_seconds > 0):
         raise InputError(f"The time limit must be a positive number, not {max_seconds!r:.40}.")
-    deadline = monotonic() + min(max_seconds, _MAX_SECONDS)
+    deadline = monotonic() + float(min(max_seconds, _MAX_SECONDS))
     try:
         if flows <= _EXACT_FLOWS or degree <= 5:
             exact = _solve_exactly(degree, flows, deadline)
             if normals is None or exact.complete:
                 return exact
-        if degree > _HIGHEST_DEGREE:
-            reason = (
-                f"Exact solving reaches {_EXACT_FLOWS} flows, and the search degree "
-                f"{_HIGHEST_DEGREE}. Whether such a scheme exists is open here."
-            )
+        if degree > _HIGHEST_DEGREE and (reason := _out_of_reach(degree, flows, normals)):
             return Solutions(degree, flows, "undecided", (reason,))
         settings = {"seed": seed, "digits": digits, "normals": normals}
+        if degree > _HIGHEST_DEGREE:
+            settings["tries"] = 1  # which takes about a minute
         return _searched(degree, flows, timed_search(degree, flows, settings, deadline), seed)
     except TimeoutError:
         reason = f"Nothing was settled within the time limit of {float(max_seconds):g} s."
         return Solutions(degree, flows, "undecided", (reason,))
+
+
+def _out_of_reach(degree: int, flows: int, normals: int | None) -> str | None:
+    """Why no search is tried, if none is."""
+    if degree > _HIGHEST_SEARCHED_DEGREE:
+        return (
+            f"Exact solving reaches {_EXACT_FLOWS} flows, and the search degree "
+            f"{_HIGHEST_SEARCHED_DEGREE}. Whether such a scheme exists is open here."
+        )
+    from verify.schemes.high_order.search import default_normals, searched_system
+
+    normals = normals or default_normals(degree, flows)
+    if searched_system(degree, flows, normals):
+        return None
+    return (
+        f"With {normals} normals the search would have more equations than unknowns, which does "
+        "not show that there is no scheme. Try 30 flows or more."
+    )
 
 
 def _solve_exactly(degree: int, flows: int, deadline: float) -> Solutions:

@@ -109,6 +109,10 @@ def test_nn3_has_order_three_and_four_with_romberg(seed):
     assert measured_order("nn3", exponents=[3], seed=seed, start=4) == pytest.approx(4, abs=0.25)
 
 
+def test_nn4_has_order_four():
+    assert measured_order("nn4") == pytest.approx(4, abs=0.15)
+
+
 @pytest.mark.parametrize(
     ("scheme", "rk", "order"),
     [("nn", "kutta3", 1), ("nn", "rk4", 2), ("nn", "butcher7", 2), ("nn3", "butcher5", 2)],

@@ -8,7 +8,7 @@ import pytest
 
 from freelie.errors import InputError
 from verify import check, prove, verified_scheme
-from verify.schemes import third_order
+from verify.schemes import high_order
 from verify.schemes.certificate import seal
 
 STORED = Path(__file__).with_name("certificates")
@@ -55,14 +55,14 @@ def resealed(certificate):
 @pytest.fixture
 def same_enclosure_once(monkeypatch):
     """Spare repeating the interval proof when its input has not changed."""
-    real, known = third_order.check_enclosure, {}
+    real, known = high_order.check_enclosure, {}
 
     def remembering(*arguments):
         if repr(arguments) not in known:
             known[repr(arguments)] = real(*arguments)
         return known[repr(arguments)]
 
-    monkeypatch.setattr(third_order, "check_enclosure", remembering)
+    monkeypatch.setattr(high_order, "check_enclosure", remembering)
 
 
 @pytest.mark.parametrize("name", EXPECTED)

@@ -209,13 +209,14 @@ def test_the_catalogue():
         "nv": (2, "exact"),
         "nn": (2, "exact"),
         "nn3": (3, "interval"),
+        "nn4": (4, "interval"),
     }
     assert verified["euler"].coefficients == EulerStep()
     assert verified["nv"].coefficients == Splitting(0.5, 0.5, 0.5)
     assert verified["nn"].coefficients.c == (0.5, 0.5)
 
 
-@pytest.mark.parametrize("name", ["nn", "NN: c1 = -1/3", "nn:u=1,sign=+", "nn3"])
+@pytest.mark.parametrize("name", ["nn", "NN: c1 = -1/3", "nn:u=1,sign=+", "nn3", "nn4"])
 def test_the_floats_for_the_simulator_solve_the_equations(name):
     scheme = verified_scheme(name)
     c, L = np.array(scheme.coefficients.c), np.array(scheme.coefficients.factor)
@@ -267,7 +268,7 @@ def test_files_in_both_languages_and_triangles_of_r(tmp_path):
         ({"c": [1, 0], "R": [[1, 0]]}, "2 by 2"),
         ({"c": [1], "R": [1]}, "R, row 1: expected a list"),
         ({"c": [1], "R": [["x"]]}, r"R\[1,1\]"),
-        ({"c": [0] * 17, "R": [[1]]}, "1 to 16 flows"),
+        ({"c": [0] * 65, "R": [[1]]}, "1 to 64 flows"),
         ({"c": ["1e999"], "R": [[1]]}, "limited to"),
         ({"c": [f"1/(10^3000 + {k})" for k in range(4)], "R": np.eye(4)}, "too long"),
     ],

@@ -1,7 +1,10 @@
 """`solve`, and the paper's statements about its equations."""
 
+import os
 import subprocess
+import sys
 from fractions import Fraction
+from pathlib import Path
 
 import pytest
 import sympy
@@ -131,13 +134,28 @@ def test_a_search_finds_a_scheme_that_is_then_proved(tmp_path):
 
 @pytest.mark.parametrize(
     ("degree", "flows", "seconds"),
-    [(7, 4, 1.5), (7, 7, 0.01), (7, 3, 1e-9), (9, 4, 60), (11, 16, 60)],
+    [(7, 4, 1.5), (7, 7, 0.01), (7, 3, 1e-9), (9, 4, 60), (9, 24, None), (11, 64, 60)],
 )
 def test_finding_nothing_is_undecided(degree, flows, seconds):
     result = solve(degree, flows, max_seconds=seconds)
     assert (result.status, result.proof, result.solutions) == ("undecided", None, ())
     with pytest.raises(InputError, match="no scheme to write"):
         result.write_scheme("unwritten.json")
+
+
+def test_the_search_starts_whatever_sys_path_holds(monkeypatch):
+    odd = [Path("folder"), b"bytes", None, f"a{os.pathsep}b", "x" * 200_000]
+    monkeypatch.setattr(sys, "path", [*sys.path, *odd])
+    assert solve(5, 4, normals=2).proof == "interval"
+
+
+def test_the_search_finds_its_package_after_sys_path_has_lost_it(monkeypatch, tmp_path):
+    solve(5, 4, normals=2, max_seconds=1e-9)  # for the imports
+    (tmp_path / "verify.py").write_text("raise ImportError('another package of this name')")
+    home = Path(paper.__file__).parents[2]
+    others = [entry for entry in sys.path if Path(entry).absolute() != home]
+    monkeypatch.setattr(sys, "path", [str(tmp_path), *others])
+    assert solve(5, 4, normals=2).proof == "interval"
 
 
 def test_the_search_is_ended_at_the_time_limit(monkeypatch):
@@ -159,7 +177,7 @@ def test_the_search_is_ended_at_the_time_limit(monkeypatch):
         {"degree": 99},
         {"degree": 5.5},
         {"flows": 0},
-        {"flows": 17},
+        {"flows": 65},
         {"normals": 3},
         {"digits": 10**6},
         {"seed": -1},

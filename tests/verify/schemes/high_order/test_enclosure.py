@@ -14,12 +14,12 @@ from hypothesis import strategies as st
 
 from freelie.expectation import expected_coefficients, target_coefficient
 from freelie.words import canonical_words
-from verify.schemes.third_order import check_enclosure, enclose, search_schemes, shipped_scheme
-from verify.schemes.third_order.enclosure import decimal_text, prove_enclosure
-from verify.schemes.third_order.equations import systems
-from verify.schemes.third_order.floating import Family
-from verify.schemes.third_order.search import scheme_near
-from verify.schemes.third_order.witness import refine
+from verify.schemes.high_order import check_enclosure, enclose, search_schemes, shipped_scheme
+from verify.schemes.high_order.enclosure import decimal_text, prove_enclosure
+from verify.schemes.high_order.equations import systems
+from verify.schemes.high_order.family import Family
+from verify.schemes.high_order.search import scheme_near
+from verify.schemes.high_order.witness import refine
 
 GENERAL, BALANCED = systems(7)
 WORDS = canonical_words(7)
@@ -262,7 +262,7 @@ def test_checking_loads_no_floating_point_library():
     program = """
 import sys
 from fractions import Fraction as F
-from verify.schemes.third_order import check_enclosure, shipped_scheme
+from verify.schemes.high_order import check_enclosure, shipped_scheme
 s = shipped_scheme()
 assert check_enclosure([*map(F, s["c"])], [[*map(F, row)] for row in s["R"]], 7, s["enclosure"])
 assert not {"numpy", "scipy", "sympy"} & set(sys.modules)

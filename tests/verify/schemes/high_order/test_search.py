@@ -1,6 +1,10 @@
 """The search, judged by the paper's closed formula and by the interval proof."""
 
+import json
+import subprocess
+import sys
 from fractions import Fraction
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,12 +12,13 @@ import pytest
 from freelie.errors import InputError
 from freelie.expectation import expected_coefficients, target_coefficient
 from freelie.words import canonical_words
-from verify.schemes.third_order import check_enclosure, enclose, search_schemes, shipped_scheme
-from verify.schemes.third_order.choice import Cost, improve
-from verify.schemes.third_order.equations import System
-from verify.schemes.third_order.floating import Family
-from verify.schemes.third_order.search import scheme_near
-from verify.schemes.third_order.shipped import regenerate
+from verify.schemes import high_order, third_order
+from verify.schemes.high_order import check_enclosure, enclose, search_schemes, shipped_scheme
+from verify.schemes.high_order.choice import TO_DEGREE_7, Cost, improve
+from verify.schemes.high_order.equations import System
+from verify.schemes.high_order.family import Family
+from verify.schemes.high_order.search import scheme_near
+from verify.schemes.high_order.shipped import RECIPES, regenerate
 
 
 def entries(scheme):
@@ -49,7 +54,7 @@ def test_a_seed_gives_the_same_distinct_schemes():
     assert len({str(scheme) for scheme in first}) == len(first) > 0
 
 
-@pytest.mark.parametrize(("degree", "flows"), [(7, 4), (7, 5), (7, 1), (5, 1), (9, 12)])
+@pytest.mark.parametrize(("degree", "flows"), [(7, 4), (7, 5), (7, 1), (5, 1), (9, 12), (11, 64)])
 def test_nothing_is_found_where_nothing_is_known(degree, flows):
     assert search_schemes(degree, flows, max_seconds=0.3) == []
 
@@ -75,10 +80,10 @@ def test_bad_options_are_refused(options):
 
 def test_the_shipped_scheme_is_a_local_minimum_of_the_cost():
     L = shipped_factor()
-    family, cost = Family(System(6), *L.shape), Cost(System(6), *L.shape)
-    least = np.sum(cost(L)[0] ** 2)
+    family, cost = Family(System(6), *L.shape), Cost(System(6), *L.shape, TO_DEGREE_7)
+    least = np.sum(cost.terms(L) ** 2)
     nearby = family.solution_near(L + 0.02 * np.random.default_rng(0).normal(size=L.shape))
-    assert np.sum(cost(nearby)[0] ** 2) > 1.001 * least
+    assert np.sum(cost.terms(nearby) ** 2) > 1.001 * least
     found, best = improve(nearby, family, cost)
     assert found == pytest.approx(least, rel=1e-3)
     assert np.abs(best @ best.T - L @ L.T).max() < 0.01
@@ -96,4 +101,15 @@ def test_the_digits_do_not_depend_on_rotation_reversal_or_round_off():
 
 
 def test_the_shipped_data_are_regenerated_from_the_seed():
-    assert regenerate() == shipped_scheme()
+    assert regenerate(**RECIPES["nn3"]) == shipped_scheme()
+
+
+def test_the_earlier_name_of_the_package_still_works():
+    command = [sys.executable, "-m", "verify.schemes.third_order"]
+    options = ["--flows", "7", "--normals", "5", "--seed", "3"]
+    printed = subprocess.run(command + options, capture_output=True, check=True).stdout
+    stored = Path(__file__).parents[4] / "benchmarks" / "candidates" / "flows7_normals5.json"
+    assert json.loads(printed) == json.loads(stored.read_bytes())
+    assert all(
+        getattr(third_order, name) is getattr(high_order, name) for name in high_order.__all__
+    )

@@ -16,21 +16,25 @@ from fractions import Fraction
 from operator import mul
 from typing import Any
 
-from flint import fmpq, fmpq_mat
+from flint import arb_mat, ctx, fmpq, fmpq_mat
 
 from verify.number_field import as_fraction
+from verify.schemes.exact import max_digits
+from verify.schemes.high_order.equations import System, systems
+from verify.schemes.high_order.reduction import reduction_holds
+from verify.schemes.high_order.signature import Matrix
 from verify.schemes.scheme import MAX_DIGITS, MAX_FLOWS
-from verify.schemes.third_order.equations import Linearised, Matrix, System, linearise_all, systems
-from verify.schemes.third_order.reduction import reduction_holds
 
 MAX_RADIUS = Fraction(1, 10**9)
-MAX_PLACES = MAX_DIGITS + 20
+SPARE_PLACES = 20  # of the factor, beyond the limit on those of c and R
 
 # The half-width of Krawczyk's box in units of the last decimal place. It is just above 1/2, so
 # that the test accepts the rounded solution and none of its neighbours.
 _BOX = Fraction(501, 1000)
 _JACOBIAN_BITS = 80
-_DECIMAL = re.compile(rf"-?[0-9]{{1,6}}\.([0-9]{{1,{MAX_PLACES}}})")
+_JACOBIAN_PLACES = 30  # of the point at which it is taken
+_INVERSE_BITS = 256  # far more than the Jacobian's, so that they never decide
+_DECIMAL = re.compile(rf"-?[0-9]{{1,6}}\.([0-9]{{1,{MAX_DIGITS + SPARE_PLACES}}})")
 
 
 @dataclass(frozen=True)
@@ -104,8 +108,9 @@ def prove_enclosure(
     if not (
         is_in_reach(c, R)
         and [len(row) for row in centre] == [normals] * flows
-        and normals <= flows
-        and len(unknowns) == len(system.equations(flows, normals))
+        and normals <= min(flows, system.max_normals)
+        and places <= max_digits(flows) + SPARE_PLACES
+        and len(unknowns) == system.size(flows, normals)
         and list(unknowns) == sorted(set(unknowns) & set(range(flows * normals)))
     ):
         return None
@@ -115,8 +120,8 @@ def prove_enclosure(
     distance = max(map(abs, differences(c, R, centre, scale))) + (1 + 2 * length) * box
     if not (
         distance <= MAX_RADIUS
-        and _passes_krawczyk(linearise_all(system, centre, scale), unknowns, box, length)
-        and reduction_holds(system, flows)
+        and _passes_krawczyk(system, centre, places, unknowns, length)
+        and reduction_holds(system, normals)
     ):
         return None
     radius = Fraction(_rounded_up(distance))
@@ -140,38 +145,66 @@ def differences(
 
 
 def _passes_krawczyk(
-    equations: Sequence[Linearised], unknowns: Sequence[int], box: Fraction, length: Fraction
+    system: System, centre: Matrix, places: int, unknowns: Sequence[int], length: Fraction
 ) -> bool:
     """Whether x - Y F(x) is a contraction of the box into itself, so that F has one zero there.
 
     In the maximum norm, that follows from |Y F(centre)| + |I - Y F'(x)| · box < box for all x in
-    the box. Y is the exact inverse of J, the Jacobian at the centre cut to `_JACOBIAN_BITS`, so
-    |I - Y F'(x)| <= |Y| |J - F'(x)|.
+    the box, which also makes Y regular. Y is any matrix, here nearly the inverse of J, the Jacobian
+    at a shortened centre cut to `_JACOBIAN_BITS`. And |I - Y F'(x)| <= |I - Y J| + |Y| |J - F'(x)|.
 
-    A pattern of l <= 6 letters sums distinct entries of one level of the signature. These have no
+    A pattern of l letters sums distinct entries of one level of the signature. These have no
     negative coefficient, and the whole level adds up to (Σ L[j,a])^l / l!. So `length`, a bound
-    for Σ |L[j,a]| on the box, bounds every second derivative by (1 + length)^4. Those of βj are
-    at most 1.
+    for Σ |L[j,a]| on the box and at the shortened centre, bounds every second derivative by
+    (1 + length)^(l - 2), where l is at most the weight. Those of βj are at most 1.
     """
-    size = len(unknowns)
-    jacobian = rounded_jacobian(equations, unknowns, _JACOBIAN_BITS)
-    if jacobian.det() == 0:
+    size, box = len(unknowns), _BOX / 10**places
+    unit = 10 ** max(0, places - _JACOBIAN_PLACES)
+    shortened = [[int(Fraction(entry, unit)) for entry in row] for row in centre]  # towards 0
+    jacobian = rounded_jacobian(system, shortened, 10**places // unit, unknowns, _JACOBIAN_BITS)
+    inverse = _near_inverse(jacobian)
+    if inverse is None:
         return False
-    inverse = jacobian.inv()
-    variation = size * (Fraction(1, 2**_JACOBIAN_BITS) + size * (1 + length) ** 4 * box)
-    step = inverse * residual_column(equations)
-    return _norm(step) + _norm(inverse) * variation * box < box
+    curvature = (1 + length) ** (system.weight - 2)
+    # A bound for Σ |x - shortened centre|: the unknowns move, and all entries were shortened.
+    moved = size * box + len(centre) * len(centre[0]) * Fraction(unit - 1, 10**places)
+    variation = size * (Fraction(1, 2**_JACOBIAN_BITS) + curvature * moved)
+    contraction = _norm(_identity(size) - inverse * jacobian) + _norm(inverse) * variation
+    step = _norm(inverse * residual_column(system, centre, 10**places))
+    return bool(step + contraction * box < box)
 
 
-def rounded_jacobian(equations: Sequence[Linearised], unknowns: Sequence[int], bits: int) -> Any:
-    """The derivatives by the unknowns, each rounded down to a multiple of 2^-bits."""
-    rows = [[(row.gradient[at] << bits) // row.denominator for at in unknowns] for row in equations]
+def rounded_jacobian(
+    system: System, L: Matrix, scale: int, unknowns: Sequence[int], bits: int
+) -> Any:
+    """The derivatives by the unknowns at L/scale, each rounded down to a multiple of 2^-bits."""
+    rows = [
+        [(row[at].numerator << bits) // row[at].denominator for at in unknowns]
+        for row in system.jacobian(L, scale)
+    ]
     return fmpq_mat(rows) / (1 << bits)
 
 
-def residual_column(equations: Sequence[Linearised]) -> Any:
-    """The residuals as an exact column vector."""
-    return fmpq_mat([[fmpq(*row.residual.as_integer_ratio())] for row in equations])
+def residual_column(system: System, L: Matrix, scale: int) -> Any:
+    """The residuals at L/scale as an exact column vector."""
+    return fmpq_mat([[fmpq(*x.as_integer_ratio())] for x in system.residuals(L, scale)])
+
+
+def _near_inverse(matrix: Any) -> Any:
+    """An inverse in binary fractions, or None. The exact one would have thousands of digits."""
+    before, ctx.prec = ctx.prec, _INVERSE_BITS
+    try:
+        found = arb_mat(matrix).solve(arb_mat(_identity(matrix.nrows())), algorithm="approx")
+    except ZeroDivisionError:
+        return None
+    finally:
+        ctx.prec = before
+    parts = ([entry.mid().man_exp() for entry in row] for row in found.tolist())
+    return fmpq_mat([[digits * fmpq(2) ** int(power) for digits, power in row] for row in parts])
+
+
+def _identity(size: int) -> Any:
+    return fmpq_mat([[int(j == k) for k in range(size)] for j in range(size)])
 
 
 def decimal_text(units: int, places: int) -> str:

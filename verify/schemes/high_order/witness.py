@@ -6,14 +6,13 @@ Nothing here needs to be trusted: whatever it finds goes through `prove_enclosur
 from collections.abc import Iterator, Sequence
 from decimal import Context, Decimal, localcontext
 from fractions import Fraction
-from itertools import accumulate
+from itertools import accumulate, islice
 from operator import mul
 
 import numpy as np
 
-from verify.schemes.scheme import MAX_DIGITS
-from verify.schemes.third_order.enclosure import (
-    MAX_PLACES,
+from verify.schemes.exact import max_digits
+from verify.schemes.high_order.enclosure import (
     MAX_RADIUS,
     Enclosure,
     differences,
@@ -22,16 +21,10 @@ from verify.schemes.third_order.enclosure import (
     residual_column,
     rounded_jacobian,
 )
-from verify.schemes.third_order.equations import (
-    Linearised,
-    Matrix,
-    System,
-    balance_equation,
-    linearise,
-    linearise_all,
-    systems,
-)
-from verify.schemes.third_order.floating import Array
+from verify.schemes.high_order.equations import System, balances, systems
+from verify.schemes.high_order.family import Equations
+from verify.schemes.high_order.quadrature import Array
+from verify.schemes.high_order.signature import Matrix
 
 # A solver that stops at a residual of one unit in the last place is off by the condition number.
 SLACK = 10**6
@@ -45,19 +38,19 @@ def enclose(
     """Prove that an exact scheme of this degree lies next to c and R, whose precision is `ulp`.
 
     None if no proof was found with a radius of at most `SLACK` · ulp, and at most `MAX_RADIUS`.
-    That is so for a wrong scheme, but also for a degree above 7, for one in which c is not R·1,
+    That is so for a wrong scheme, but also for a degree above 9, for one in which c is not R·1,
     and where both systems are singular.
     """
     if not (systems(degree) and is_in_reach(c, R)) or ulp <= 0:
         return None
-    ulp = max(ulp, Fraction(1, 10**MAX_DIGITS))
+    ulp = max(ulp, Fraction(1, 10 ** max_digits(len(c))))
     tolerance = min(SLACK * ulp, MAX_RADIUS)
     if max(abs(entry) for row in (c, *R) for entry in row) > 10**6:
         return None  # the floating-point steps would overflow
-    places = min(max(len(str(int(1 / ulp))) + _GUARD_PLACES, _LEAST_PLACES), MAX_PLACES)
+    places = max(len(str(int(1 / ulp))) + _GUARD_PLACES, _LEAST_PLACES)
     scale = 10**places
     rough = 100 * tolerance  # Cholesky's method amplifies the rounding
-    for L in factors(R, places):
+    for L in islice(factors(R, places), systems(degree)[0].max_normals):
         misfit = max(map(abs, differences(c, R, L, scale)))
         if misfit > rough:
             continue
@@ -75,8 +68,7 @@ def enclose(
 
 def systems_at(degree: int, L: Matrix, scale: int, tolerance: Fraction) -> list[System]:
     """The systems that L/scale may solve. The general one is singular where L is balanced."""
-    balances = (linearise(balance_equation(j, len(L)), L, scale) for j in range(len(L)))
-    if all(abs(balance.residual) <= tolerance for balance in balances):
+    if all(abs(balance) <= tolerance for balance in balances(L, scale)):
         return systems(degree)[::-1]
     return systems(degree)[:1]
 
@@ -117,9 +109,8 @@ def factors(R: Sequence[Sequence[Fraction]], places: int) -> Iterator[list[list[
         yield factor
 
 
-def choose_unknowns(equations: Sequence[Linearised]) -> list[int] | None:
+def choose_unknowns(jacobian: Array) -> list[int] | None:
     """Entries of L for which the Jacobian is square and regular, by pivoting, if there are any."""
-    jacobian = _in_floats(equations)
     rest, chosen = jacobian.copy(), []
     for _ in range(len(rest)):
         sizes = np.linalg.norm(rest, axis=0)
@@ -137,15 +128,19 @@ def refine(
     """Newton's method for the unknowns, from L/10^places to `wanted` >= places decimal places."""
     normals = len(L[0])
     entries = [entry for row in L for entry in row]
-    for _ in range(16):
+    jacobian = None
+    for _ in range(20):
         rows = [entries[at : at + normals] for at in range(0, len(entries), normals)]
-        equations = linearise_all(system, rows, 10**places)
-        jacobian = rounded_jacobian(equations, unknowns, 4 * places)
-        if jacobian.det() == 0:
+        if jacobian is None:
+            jacobian = rounded_jacobian(system, rows, 10**places, unknowns, 4 * places)
+        try:
+            step = jacobian.solve(residual_column(system, rows, 10**places)).entries()
+        except ZeroDivisionError:
             return None
-        step = jacobian.solve(residual_column(equations)).entries()
         if max(map(abs, step)) > 1:
             return None
+        if max(map(abs, step)) * 10 ** (wanted // 3) > 1 or 3 * places < wanted:
+            jacobian = None  # one that has a third of the digits serves for the remaining steps
         finer = min(2 * places, wanted)
         moves = [int((2 * move * 10**finer + 1).floor()) // 2 for move in step]
         if places == wanted and not any(moves):
@@ -165,17 +160,16 @@ def _nearest_solution(
     Freezing the free parameters where Cholesky leaves them would multiply the rounding of the
     stored digits by the condition number.
     """
-    equations = linearise_all(system, L, scale)
-    jacobian = _in_floats(equations)
-    unknowns = choose_unknowns(equations)
+    factor = np.array([[entry / scale for entry in row] for row in L])
+    jacobian = Equations(system, *factor.shape).jacobian(factor)
+    unknowns = choose_unknowns(jacobian)
     if unknowns is None:
         return None
-    errors = [*(row.residual for row in equations), *differences(c, R, L, scale)]
+    errors = [*system.residuals(L, scale), *differences(c, R, L, scale)]
     unit = max(*map(abs, errors), Fraction(1, scale))  # the errors may be too small for floats
     residuals, misfit = np.split(
         np.array([float(error / unit) for error in errors]), [len(unknowns)]
     )
-    factor = np.array([[entry / scale for entry in row] for row in L])
     moves = np.eye(factor.size).reshape(-1, *factor.shape)
     products = moves @ factor.T
     slopes = np.hstack(
@@ -193,10 +187,6 @@ def _nearest_solution(
         for rows in zip(L, step.reshape(factor.shape), strict=True)
     ]
     return moved, unknowns
-
-
-def _in_floats(equations: Sequence[Linearised]) -> Array:
-    return np.array([[entry / row.denominator for entry in row.gradient] for row in equations])
 
 
 def _first_of_largest(sizes: Sequence[float]) -> int:
