@@ -13,7 +13,7 @@ from verify.methods.table import Table
 from verify.reading import Document, fold_key
 from verify.reading.messages import describe
 
-PROSE_KEYS = ("name", "source", "description", "comment", "reference")
+PROSE_KEYS = ("name", "source", "description", "comment", "reference", "notes", "doi", "url")
 
 
 def kind_names() -> list[str]:
@@ -23,7 +23,7 @@ def kind_names() -> list[str]:
 
 def read_method(data: Mapping[str, Any], options: Mapping[str, Any] | None = None) -> Method:
     """The method in a file's data, with some more keys as `options`."""
-    document = Document(data, "keys")
+    document = Document(data, "method")
     given = document.get("kind")
     kind = next((name for name in kind_names() if fold_key(name) == fold_key(given)), None)
     if kind is None:

@@ -7,31 +7,23 @@ from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
-from math import floor, hypot, log10
+from math import hypot
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from freelie.errors import InputError
 from freelie.random_polynomials import BeyondReach
 from verify.judging.rounding import MAX_DIGITS
 from verify.methods.examination import Examination, Finding
+from verify.methods.explaining import explained
 from verify.methods.kinds import read_method
 from verify.methods.method import Condition, Method
-from verify.methods.splitting import Splitting
 from verify.methods.verdict import MethodVerdict, claim_in, shortfall
 from verify.number_field import as_fraction
 from verify.reading import Document, fold_key
 from verify.reading.messages import describe, located
 from verify.schemes.verdict import LeadingError, Workings, number_text
 
-if TYPE_CHECKING:
-    from verify.methods.misprints import Repair
-
-SLIGHT = 1e-6  # a condition that is missed by less than this share was meant to hold
-# Published tables were often solved in doubles, whatever they show, and lost a few digits to the
-# conditioning of their equations. One that is right to this many is accepted, with a note.
-TRUSTED_DIGITS = 10
-_FEWEST_DIGITS = 3
 _EXACT_TERMS = 1000
 _SLIP = 2  # keystrokes: two digits swapped
 _TELLING_GAIN = 3  # a change that gains fewer digits than this may have gained them by chance
@@ -77,131 +69,16 @@ def _judge(method: Method, name: str, claim: int | None, explain: bool) -> Metho
     if not isinstance(name := table.data.get("name") or name, str):
         raise table.error(("name",), f"expected text, not {describe(name)}.")
     examination = Examination(method, table.integer("digits", 2, MAX_DIGITS))
-    found = examination.order()
     if not explain:
-        return _verdict(examination, found, name, claim)
-
-    repairs: list[Repair] = []
-    notes: list[str] = []
-    details: dict[str, Any] = {}
-    met = found.order >= (claim or method.least)
-    slight = _is_slight(examination, found)
-    coarser = _coarser_reading(examination, found, claim) if not (met and claim) else None
-    mechanical = _orders_in_mechanics(examination, found)
-    explained = max(mechanical.values(), default=0) >= (claim or found.order + 1)
-    if found.failing and not found.doubt and not explained and (not met or (slight and not claim)):
-        target = claim or (coarser[1].order if coarser else max(found.order + 1, method.least))
-        repairs, notes = _search(examination, found, target)
-    if coarser:
-        # Errors spread over all the entries explain more than any one misprint does.
-        fewer, reached = coarser
-        assert fewer.digits
-        trusted = fewer.digits >= min(TRUSTED_DIGITS, _unpadded_digits(method) - 2)
-        gain = examination.rounding.digits - fewer.digits
-        repairs = [x for x in repairs if _is_telling(x, gain, trusted)]
-        notes = []
-        if trusted and not repairs:
-            notes.append(
-                f"The entries are right to about {fewer.digits} digits, fewer than they show."
-            )
-            examination, found = coarser
-            mechanical = _orders_in_mechanics(examination, found)
-        elif not repairs or repairs[0].keystrokes > _SLIP:
-            measure = method.measure.replace("_", " ")
-            notes.append(
-                f"The {measure} is {reached.order} if the entries are less accurate: "
-                f"--digits {fewer.digits}"
-            )
-    if mechanical:
-        details["order_with_quadratic_kinetic"] = mechanical["A"]
-        notes += [
-            f"The order is {order} for H = p²/2 + V(q) with {kick} the kick: "
-            f"--quadratic-kinetic {kick}"
-            for kick, order in mechanical.items()
-            if order > found.order
-        ]
-    verdict = _verdict(examination, found, name, claim)
+        return _verdict(examination, examination.order(), name, claim)
+    reading = explained(examination, claim)
+    verdict = _verdict(reading.examination, reading.found, name, claim)
     return replace(
         verdict,
-        repairs=tuple(repairs),
-        details={**verdict.details, **details},
-        notes=(*verdict.notes, *notes),
+        repairs=tuple(reading.repairs),
+        details={**verdict.details, **reading.details},
+        notes=(*verdict.notes, *reading.notes),
     )
-
-
-def _search(
-    examination: Examination, found: Finding, target: int
-) -> tuple[list[Repair], list[str]]:
-    from verify.methods.misprints import MisprintSearch
-
-    search = MisprintSearch(examination, found, target)
-    repairs = search.repairs()
-    if not search.complete:
-        return repairs, ["The search for misprints was stopped at its time limit."]
-    if not repairs:
-        return repairs, ["No repair was found in one number."]
-    return repairs, []
-
-
-def _is_telling(repair: Repair, gain: int, trusted: bool) -> bool:
-    """Whether a repair that gains so many digits says more than that the table has fewer."""
-    if gain < _TELLING_GAIN:
-        return False
-    alone = len(repair.suggestions) == 1 and gain >= 2 * _TELLING_GAIN
-    return not trusted or alone or repair.keystrokes <= _SLIP
-
-
-def _miss(examination: Examination, found: Finding) -> float:
-    """The share by which the first failing condition is missed."""
-    return abs(examination.fixed(found.failing)) / found.failing.size if found.failing else 1
-
-
-def _is_slight(examination: Examination, found: Finding) -> bool:
-    return _miss(examination, found) < SLIGHT
-
-
-def _coarser_reading(
-    examination: Examination, found: Finding, claim: int | None
-) -> tuple[Examination, Finding] | None:
-    """The most digits, fewer than the entries show, at which the claim holds or the order rises."""
-    method, miss = examination.method, _miss(examination, found)
-    shown = max((x.digits for x in method.table.entries.values()), default=0)
-    if examination.digits or shown < _FEWEST_DIGITS or found.doubt or not miss:
-        return None
-    if miss > SLIGHT and (
-        found.order >= method.least or miss > 10.0 ** (2 - _unpadded_digits(method))
-    ):
-        return None
-    most = min(floor(-log10(miss)) + 2, shown)
-    best = None
-    # Without a claim, orders beyond the first that fails may need a digit or two less again.
-    for digits in range(most, max(most - 6, _FEWEST_DIGITS - 1), -1):
-        fewer = Examination(method, digits)
-        reached = fewer.order()
-        if reached.order >= (claim or (best[1] if best else found).order + 1):
-            best = fewer, reached
-            if claim or not _is_slight(fewer, reached):
-                break
-    return best
-
-
-def _unpadded_digits(method: Method) -> int:
-    """The most digits that any entry has before its trailing zeros."""
-    entries = method.table.entries.values()
-    return max((x.digits - len(x.text) + len(x.text.rstrip("0")) for x in entries), default=0)
-
-
-def _orders_in_mechanics(examination: Examination, found: Finding) -> dict[str, int]:
-    """The order of a general splitting in two parts, if either is the kick of p²/2 + V(q)."""
-    method = examination.method
-    if not (isinstance(method, Splitting) and len(method.rows) == 2 and method.kick is None):
-        return {}
-    orders = dict.fromkeys("AB", found.order)
-    if 3 <= found.order < 10:  # the first bracket to vanish is of order 4
-        for kick in orders:
-            special = read_method({**method.table.data, "quadratic_kinetic": kick})
-            orders[kick] = max(found.order, Examination(special, examination.digits).order().order)
-    return orders
 
 
 def _verdict(
@@ -212,7 +89,9 @@ def _verdict(
     digits = None if found.exact else examination.rounding.digits
     term = method.term_text(failing.term) if failing else None
     scheme = {**method.table.data, "name": name, "digits": examination.digits, method.measure: None}
-    evidence = {"conditions": found.count, "scope": method.scope(), "failing_term": term}
+    # Which term the joint test blames is a matter of floats, and may differ between machines.
+    blamed = None if found.jointly else term
+    evidence = {"conditions": found.count, "scope": method.scope(), "failing_term": blamed}
     all_hold = f"all {found.count} conditions hold" if found.count != 1 else "the condition holds"
     how = f"{all_hold} {method.scope()}"
     if not found.exact:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 from copy import deepcopy
+from fractions import Fraction
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -78,7 +79,7 @@ class Table:
     def keys(self, path: Path, *allowed: str) -> dict[str, Any]:
         """The table at a place, with its keys spelt as in `allowed`. Any other key is refused."""
         table = self.mapping(path)
-        document = Document(dict(table), place_text(path) or "keys")
+        document = Document(dict(table), place_text(path) or "method")
         document.only(*allowed)
         table.clear()
         table.update({key: document.get(key) for key in allowed if key in document})
@@ -102,7 +103,7 @@ class Table:
     def integer(self, key: str, low: int, high: int) -> int | None:
         """A whole number at the top level, or None if it is absent."""
         if key in self.data:
-            self.data[key] = Document(self.data, "keys").integer(key, low, high)
+            self.data[key] = Document(self.data, "method").integer(key, low, high)
         return self.data.get(key)
 
     def flag(self, key: str) -> bool:
@@ -165,11 +166,8 @@ class Table:
 def constant(text: str) -> Constant:
     """A number of a modest size."""
     value = read_constant(text, "")
-    try:
-        too_large = abs(float(value)) > MAX_ENTRY
-    except OverflowError:
-        too_large = True
-    if too_large:
+    size = abs(value.value) if isinstance(value.value, Fraction) else abs(float(value))
+    if size > MAX_ENTRY:
         raise InputError(f"entries are limited to {MAX_ENTRY:,} in size.")
     return value
 

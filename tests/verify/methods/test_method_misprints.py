@@ -115,3 +115,16 @@ def test_a_formula_is_written_back_with_its_value(text):
         return float(constant(formula.replace("x", "(5/7)").replace("y", "(-11/3)")))
 
     assert value(read_formula(text, "xy").text({})) == pytest.approx(value(text), rel=1e-14)
+
+
+def test_a_slip_in_a_short_table_is_not_excused_as_rounding():
+    verdict = prove({"kind": "composition", "order": 4, "w": [1.35121, -1.70241, 1.35171]})
+    assert not verdict.holds and str(verdict.suggestions[0]) == "w[3] = 1.35121 (not 1.35171)"
+
+
+def test_a_misprint_in_a_table_that_is_less_accurate_than_it_shows():
+    data = catalogue_method("kahan_li6")
+    data["w"] = [f"{float(x):.12f}7391" for x in data["w"]]
+    right, data["w"][1] = data["w"][1], data["w"][1].replace("0.3325", "0.3235")
+    verdict = prove(data)
+    assert [x.value for x in verdict.suggestions] == [right] and "10 digits" in verdict.notes[0]
