@@ -28,6 +28,7 @@ class Fit(EntryFit[Suspect, Condition]):
     def __init__(self, examination: Examination, probes: Sequence[Condition]) -> None:
         self._examination, self._constants = examination, examination.method.table.constants
         super().__init__(examination.fixed, examination.exact, examination.rounding, probes)
+        del self._witnesses[2:]  # `texts` tries every root of the first, so more only cost time
 
     def _written(self, entry: Suspect) -> Constant:
         return self._constants[entry.entry]
