@@ -89,7 +89,7 @@ def judge_flows(scheme: Scheme, *, seek_enclosure: bool) -> SchemeVerdict:
         from verify.schemes.high_order import enclose
 
         if enclosure := enclose(rounded.c, rounded.R, found.degree, max(bounds)):
-            return _verdict(scheme, found, "interval", enclosure)
+            return _enclosed_verdict(scheme, rounded.numbers, enclosure)
     return _verdict(scheme, found, "numerical")
 
 
@@ -98,12 +98,7 @@ def _judge_enclosed(scheme: Scheme, table: "_Table", rational: bool) -> SchemeVe
 
     degree = (scheme.degree or 0) | 1
     if rational and (enclosure := check_enclosure(table.c, table.R, degree, scheme.enclosure)):
-        # The equations to this degree are proved. Beyond it, only a failing word is sought.
-        bounds = [enclosure.radius] * len(table.numbers.values)
-        near = _Table(scheme.flows, table.numbers, bounds)
-        found = _Findings(near, degree)
-        near.find_failure(found, degree + 1)
-        return _verdict(scheme, found, "interval", enclosure)
+        return _enclosed_verdict(scheme, table.numbers, enclosure)
     found = table.scan()
     found.defect = (
         found.defect
@@ -112,6 +107,16 @@ def _judge_enclosed(scheme: Scheme, table: "_Table", rational: bool) -> SchemeVe
         'In a scheme file, remove "enclosure" to have them proved afresh.'
     )
     return _verdict(scheme, found, "numerical")
+
+
+def _enclosed_verdict(
+    scheme: Scheme, numbers: ExactNumbers, enclosure: "Enclosure"
+) -> SchemeVerdict:
+    """The equations of the enclosure are proved. Beyond them, only a failing word is sought."""
+    near = _Table(scheme.flows, numbers, [enclosure.radius] * len(numbers.values), enclosure)
+    found = _Findings(near, enclosure.system.weight + 1)
+    near.find_failure(found, found.degree + 1)
+    return _verdict(scheme, found, "interval", enclosure)
 
 
 @dataclass
@@ -133,6 +138,7 @@ class _Table:
     flows: int
     numbers: ExactNumbers
     bounds: Sequence[Fraction] | None = None
+    enclosure: "Enclosure | None" = None
     work: float = field(default=0, init=False)
     factor: Factor | None = field(default=None, init=False)  # of R, if `product` goes through one
 
@@ -159,8 +165,12 @@ class _Table:
         if not self.bounds:
             return ByClosedFormula(self.c, R, None)
         if self.flows > _FEW_FLOWS and self.shift:
-            scale = 1000 * int(1 / self.negligible)
-            L = whole_factor_of(R, self.negligible, scale)
+            if self.enclosure:
+                L: Matrix = self.enclosure.centre
+                scale = 10**self.enclosure.places
+            else:
+                scale = 1000 * int(1 / self.negligible)
+                L = whole_factor_of(R, self.negligible, scale)
             product = BySignature(self.c, R, max(self.bounds), L, scale)
             if product.rank and product.misfit <= self.negligible:
                 self.factor = tuple(tuple(entry / scale for entry in row) for row in L)

@@ -20,6 +20,7 @@ EXPECTED = {
     "algebraic": (2, "exact"),
     "rounded": (2, "numerical"),
     "six_flows": (3, "interval"),
+    "balanced": (3, "interval"),
 }
 
 

@@ -16,10 +16,12 @@ from verify.schemes.high_order.choice import Cost
 from verify.schemes.high_order.family import Family
 from verify.schemes.high_order.quadrature import Array
 
-# These were set by trial with 28 to 32 flows. Steps of 0.2 no longer converge.
+# These were set by trial with 26 to 32 flows, where nine starts in ten then succeed. Steps of 0.2
+# no longer converge, and a stronger pull holds the path too short.
 _LONGEST_STEPS = 0.12, 0.06  # at the start and at the end
 _PULL = 0.04  # the share by which the cost alone would shrink L in the first step
 _STEPS, _PULLED_STEPS = 260, 120
+_WELL_DETERMINED = 1e-3  # singular values above this hardly change within a step
 _DAMPINGS = 10 ** np.arange(-20, 6, 0.25)
 # The steps amplify round-off. Rounding the points until the steps get short removes it, so that
 # other machines follow the same path.
@@ -48,7 +50,7 @@ def descend(L: Array, family: Family, cost: Cost, deadline: float = np.inf) -> A
         least = int(np.argmax(lengths <= longest))
         L = L - (pull + steps[least] @ right).reshape(L.shape)
         # The curvature spoils the best-determined equations most, and they are cheap to restore.
-        gains = sizes / (sizes**2 + max(100 * _DAMPINGS[least], 1e-6))
+        gains = sizes / (sizes**2 + max(100 * _DAMPINGS[least], _WELL_DETERMINED**2))
         for _ in range(2):
             correction = gains * (left.T @ family.residuals(L))
             if np.linalg.norm(correction) > longest / 2:

@@ -15,6 +15,7 @@ from verify.schemes.high_order import reduction
 from verify.schemes.high_order.choice import DEGREE_9, TO_DEGREE_7, Cost
 from verify.schemes.high_order.equations import System, balances, systems
 from verify.schemes.high_order.family import Equations
+from verify.schemes.high_order.patterns import patterns_of
 from verify.schemes.high_order.reduction import (
     balanced_relations,
     balanced_zero,
@@ -171,6 +172,11 @@ def test_beta_and_d_have_the_closed_forms_in_the_docs():
 @pytest.mark.parametrize("degree", [2, 3, 4, 5, 6, 7, 8, 9])
 def test_the_reduction_holds(degree):
     assert systems(degree) and all(reduction_holds(system, 6) for system in systems(degree))
+
+
+def test_each_kept_word_is_the_one_pattern_that_the_system_computes_for_it():
+    kept = [word for degree in (5, 7, 9) for each in systems(degree) for word in each.kept_words]
+    assert [list(patterns_of(word)) for word in kept] == [[word] for word in kept]
 
 
 def test_the_reduction_needs_independent_words():
