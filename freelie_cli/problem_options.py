@@ -73,7 +73,9 @@ def progress_line() -> Iterator[Callable[["Progress"], None]]:
             return
         due, shown = progress.seconds + (0.2 if terminal else 5.0), True
         text = f"{progress.seconds:.0f} s, {progress.paths:,} paths"
-        if progress.fraction is not None:
+        if progress.phase == "compiling":
+            text = f"{progress.seconds:.0f} s, compiling"
+        elif progress.fraction is not None:
             text += f", {progress.fraction:.0%}"
         elif errors := [e.error for e in progress.results.values() if e.error is not None]:
             text += f", error {max(errors):.2g}"

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from freelie import InputError
-from numerics.estimation.adaptive import run_to_tolerance
 from numerics.estimation.fixed import run_fixed
 from numerics.estimation.result import Progress, Simulation
 from numerics.estimation.run import Run
 from numerics.estimation.settings import Settings
+from numerics.estimation.tolerance import run_to_tolerance
 from numerics.execution.executors import executor_for
 from numerics.problems.problem import Problem, load_problem
 
@@ -39,6 +39,8 @@ def simulate(
     executor: Any = None,
     max_seconds: float | None = None,
     progress: Callable[[Progress], None] | None = None,
+    quadrature: str = "auto",
+    smoothing: bool = True,
 ) -> Simulation:
     """The expectations of a problem, given as a `Problem`, a file or a built-in name.
 
@@ -49,6 +51,8 @@ def simulate(
     To a tolerance (the default, at a relative 1e-3), all else is chosen:
         tol, rtol: every error must be at most max(tol, rtol·|value|).
         max_seconds: return the estimates so far after this long; 60 by default.
+        quadrature: `sampling`, `sparse` (a sparse grid wherever one is sound) or `auto`.
+        smoothing: whether the payoffs may be integrated along one normal.
 
     With fixed `steps`, the bias is unknown and only a standard error is given:
         paths: of each step count, replicates included; 65,536 by default.
@@ -57,7 +61,7 @@ def simulate(
         romberg, fujiwara: combine `steps`, twice as many, and so on, `levels` (2) grids in all.
 
     Either way:
-        scheme: `nn3`, `nn`, `nv`, `euler`, `qe`, `boundary`, or any for `verify.verified_scheme`.
+        scheme: `nn3`, `nn`, `qe`, `boundary`, or any other for `verify.verified_scheme`.
         rk: the Runge-Kutta method of the flows; anything that `verify.verified_tableau` takes.
         sampler: `sobol` or `random`.
         backend: `numpy`, `compiled` (also called `numba`) or `auto`.
@@ -69,7 +73,7 @@ def simulate(
     """
     settings = Settings(
         *(tol, rtol, steps, paths, replicates, scheme, rk, romberg, fujiwara, levels),
-        *(sampler, seed, backend, threads, max_seconds),
+        *(sampler, seed, backend, threads, max_seconds, quadrature, smoothing),
     )
     if steps is None and max_seconds is None:
         settings = replace(settings, max_seconds=DEFAULT_MAX_SECONDS)

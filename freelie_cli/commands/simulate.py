@@ -12,7 +12,7 @@ EXAMPLES = (
 )
 _PASSED_ON = (
     *("tol", "rtol", "max_seconds", "steps", "paths", "replicates", "romberg", "fujiwara"),
-    *("levels", "scheme", "rk", "sampler", "seed", "backend", "threads"),
+    *("levels", "scheme", "rk", "sampler", "seed", "backend", "threads", "quadrature", "smoothing"),
 )
 
 
@@ -26,6 +26,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
         type=float,
         help="then return the estimate so far; 60 by default, and no limit with --steps",
     )
+    adaptive.add_argument("--quadrature", default="auto", metavar="auto|sampling|sparse")
+    adaptive.add_argument(
+        "--no-smoothing",
+        dest="smoothing",
+        action="store_false",
+        help="do not integrate the payoffs along one normal",
+    )
     fixed = parser.add_argument_group("with fixed steps (the bias is then unknown)")
     fixed.add_argument("--steps", type=count)
     fixed.add_argument("--paths", type=count, help="of each step count; 65536 by default")
@@ -35,7 +42,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     fixed.add_argument("--romberg", action="store_true", help="extrapolate from n and 2n steps")
     fixed.add_argument("--fujiwara", action="store_true", help="nv, extrapolated to even orders")
     fixed.add_argument("--levels", type=count, help="grids in the extrapolation; 2 by default")
-    parser.add_argument("--scheme", help="nn3, nn, nv, euler, qe, boundary, or a scheme's file")
+    parser.add_argument(
+        "--scheme", help="nn3, nn4, nn, nv, euler, qe, boundary, or a scheme's file"
+    )
     parser.add_argument("--rk", help="Runge-Kutta method of the flows: a name or a tableau file")
     parser.add_argument("--sampler", default="sobol", metavar="sobol|random")
     add_machine(parser)

@@ -65,11 +65,22 @@ class Boundaries:
         """Whether every root is a wall of whatever moves it, so that no path needs truncation."""
         equations = self.survey.system.equations
         gaps = {wall.gap for walls in self.walls.values() for wall in walls if wall.exponent < 1}
-        for gap, block in product(gaps, self.blocks):
+        for gap, block in product({*gaps, *equations.nonnegative}, self.blocks):
             movers = [d for d in block if _slope(equations, d, gap) != 0]
             if len(movers) > 1 or not all(self._stops_at(d, gap) for d in movers):
                 return False
         return True
+
+    @cached_property
+    def inexact(self) -> tuple[int, ...]:
+        """The rows that meet a curved or oblique wall, or move together with one that meets any."""
+        equations, rows = self.survey.system.equations, set()
+        for direction, walls in self.walls.items():
+            for wall in (wall for wall in walls if 0 != wall.exponent < 1):
+                own = {*equations.gradient(wall.gap), *(row for row, _ in direction.vector)}
+                if len(own) > 1 or not is_linear(wall.gap, equations):
+                    rows |= own
+        return tuple(sorted(rows))
 
     def _stops_at(self, direction: Direction, gap: Expr) -> bool:
         slope = _slope(self.survey.system.equations, direction, gap)
@@ -109,7 +120,7 @@ class Boundaries:
             moved = states + nudge * vector_of(system, mover)[:, None, None]
             changes = np.log(system.at(formulas, times, moved) / variances)
             for direction, change in zip(block, changes, strict=True):
-                if walls := self.walls[direction]:
+                if direction == mover and (walls := self.walls[direction]):
                     gaps = [wall.gap for wall in walls]
                     slopes = system.at(
                         [_slope(equations, direction, g) for g in gaps], times, states
@@ -141,7 +152,7 @@ def singular_states(equations: Equations) -> frozenset[Symbol]:
     bases = [p.base for p in powers if not (p.exp.is_Integer and p.exp > 0)]
     found = {x for base in bases for x in base.free_symbols if x in equations.states}
     for x, row in zip(equations.states, equations.diffusion, strict=True):
-        if any(entry.has(x) and entry.diff(x).has(x) for entry in row):
+        if any(entry.diff(x).has(x) for entry in row if entry.args and entry.has(x)):
             found.add(x)
     return frozenset(found)
 

@@ -111,7 +111,7 @@ def _constant_factor(entry: Expr, varying: tuple[Symbol, ...]) -> tuple[Expr, Ex
 
 
 def is_linear(expression: Expr, equations: Equations) -> bool:
-    return not any(equations.moves(expression.diff(x)) for x in equations.states)
+    return not any(map(equations.moves, equations.gradient(expression).values()))
 
 
 def _zeros(expression: Expr, equations: Equations) -> Iterator[Expr]:
@@ -160,8 +160,7 @@ def ito_drift(equations: Equations) -> tuple[Expr, ...]:
 
 @lru_cache(maxsize=1024)
 def _formulas(equations: Equations, direction: Direction, gap: Expr) -> tuple[Expr, ...]:
-    slopes = [gap.diff(x) for x in equations.states]
-    drift = Add(*(s * b for s, b in zip(slopes, ito_drift(equations), strict=True) if s != 0))
+    drift = Add(*(s * ito_drift(equations)[row] for row, s in equations.gradient(gap).items()))
     variance = direction.covariance(direction, equations)
     return direction.slope(gap, equations), variance, drift + gap.diff(TIME)
 
@@ -181,8 +180,8 @@ def walls_of(survey: Survey, direction: Direction) -> list[Wall]:
     places: list[Floats] = []
     for gap in _candidates(system.equations, direction):
         slope, variance, drift = _formulas(system.equations, direction, gap)
-        distance = np.zeros(states.shape[1:])
-        for _ in range(2 if is_linear(gap, system.equations) else _NEWTON_STEPS):
+        distance, linear = np.zeros(states.shape[1:]), is_linear(gap, system.equations)
+        for _ in range(2 if linear else _NEWTON_STEPS):
             value, rate = system.at((gap, slope), times, states - distance * vector)
             distance = distance + value / rate
         foot, shares = states - distance * vector, np.array([1, _NEAR, _NEARER, -_NEARER])
@@ -190,7 +189,7 @@ def walls_of(survey: Survey, direction: Direction) -> list[Wall]:
         (here, near, nearer, beyond), push = system.at((variance, drift), times, probes)
         exponents = np.log(near / nearer) / (2 * np.log(_NEAR / _NEARER))
         valid = (here > 0) & np.isfinite(exponents) & (np.abs(value / rate) < _NEAR * abs(distance))
-        valid |= (here > 0) & np.isfinite(exponents) & is_linear(gap, system.equations)
+        valid |= (here > 0) & np.isfinite(exponents) & linear
         if not valid.any() or any(np.allclose(distance[valid], d[valid]) for d in places):
             continue
         exponent = _snapped(float(np.median(exponents[valid])))

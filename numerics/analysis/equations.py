@@ -27,6 +27,7 @@ from numerics.problems.symbols import (
 #: The middle of the current step. Conditions on time are read there, so that every stage of a
 #: step sees the same side of a jump in the coefficients.
 MIDDLE = Symbol("@middle")
+SLACK = Symbol("@slack")
 CONDITIONS = (Greater, AtLeast)
 KINKS = (Larger, Smaller, Magnitude)
 Pairs = tuple[tuple[int, int], ...]
@@ -85,6 +86,8 @@ class Equations:
     clocks: tuple[int, ...] = ()
     #: Parameters that stand for functions of time, and take their mean in each step.
     stepwise: tuple[StepMean, ...] = ()
+    #: States that land on their walls only to within the parameter `SLACK`.
+    inexact: tuple[Symbol, ...] = ()
     #: Parameters that are 0, each with the expression to which it is added in a condition.
     offsets: tuple[tuple[Symbol, Expr], ...] = ()
 
@@ -105,9 +108,33 @@ class Equations:
     def terms(self) -> tuple[Expr, ...]:
         return (*self.drift, *self.noise_terms)
 
+    @cached_property
+    def used(self) -> list[int]:
+        """The places of the parameters that are in the equations, and not only in payoffs."""
+        terms = *self.terms, *(mean.function for mean in self.stepwise)
+        symbols = set().union(*(term.free_symbols for term in terms))
+        return [k for k, parameter in enumerate(self.parameters) if parameter in symbols]
+
     def moves(self, expression: Expr) -> bool:
         """Whether the expression depends on the state."""
-        return not expression.free_symbols.isdisjoint(self.states)
+        return not self.rows.keys().isdisjoint(expression.free_symbols)
+
+    @cached_property
+    def rows(self) -> dict[Symbol, int]:
+        return {x: row for row, x in enumerate(self.states)}
+
+    def gradient(self, expression: Expr) -> dict[int, Expr]:
+        """By row, for the states that are in the expression."""
+        own = sorted(self.rows[x] for x in expression.free_symbols if x in self.rows)
+        return {row: expression.diff(self.states[row]) for row in own}
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        """Kept, since equations are the key of many caches and can have thousands of terms."""
+        return hash((self.states, self.parameters, self.drift, self.noise_terms))
 
     def timed(self, expression: Expr) -> bool:
         """Whether the expression depends on time."""
@@ -134,14 +161,12 @@ class Equations:
         correlated = set(self.correlated)
         terms = []
         for j, entry in enumerate(self.diffusion[row]):
-            for state, others in zip(self.states, self.diffusion, strict=True):
-                if entry.args or entry.is_Symbol:
-                    slope = entry.diff(state) if state in entry.free_symbols else 0
-                    terms += [
-                        slope * other * (1 if j == k else _correlation(j, k))
-                        for k, other in enumerate(others if slope != 0 else ())
-                        if j == k or (min(j, k), max(j, k)) in correlated
-                    ]
+            for other_row, slope in self.gradient(entry).items() if entry != 0 else ():
+                terms += [
+                    slope * other * (1 if j == k else _correlation(j, k))
+                    for k, other in enumerate(self.diffusion[other_row])
+                    if j == k or (min(j, k), max(j, k)) in correlated
+                ]
         return self.drift[row] + Rational(1 if calculus == "ito" else -1, 2) * Add(*terms)
 
     def numbers(self, problem: Problem) -> Floats:
@@ -171,7 +196,10 @@ def _formulas(
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """Equations with all their numbers."""
+    """Equations with all their numbers.
+
+    Two are equal if their paths are, so that a new strike repeats none of the analysis.
+    """
 
     equations: Equations
     numbers: Floats
@@ -180,6 +208,17 @@ class System:
     horizon: float
     #: The times that every grid must hold.
     knots: tuple[float, ...]
+
+    @cached_property
+    def _identity(self) -> tuple[object, ...]:
+        arrays = self.numbers[self.equations.used], self.initial, self.correlation
+        return self.equations, self.horizon, self.knots, *(array.tobytes() for array in arrays)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, System) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
 
     def at(self, expressions: Iterable[Expr], times: Value, states: Floats) -> Floats:
         """By expression, and then by whatever the times and each state are indexed with."""

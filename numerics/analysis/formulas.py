@@ -7,13 +7,14 @@ from typing import Any
 
 from sympy import Expr, Integer, Symbol
 
-from numerics.core.lanes import Lanes, Value
+from numerics.core.lanes import Lanes, Value, normal_tail
 from numerics.problems.symbols import AtLeast, Choose, Greater, Larger, Magnitude, Smaller
 
 _OPERATIONS: dict[str, Callable[..., Value]] = {
     "number": lambda _, number: number,
     "add": lambda _, a, b: a + b,
     "multiply": lambda _, a, b: a * b,
+    "NormalTail": normal_tail,
     # A comparison with NaN stays NaN, so that a path gone wrong cannot pass for a zero payoff.
     "greater": lambda lanes, a, b: lanes.where(a > b, 1.0, lanes.where(a <= b, 0.0, nan)),
     "at_least": lambda lanes, a, b: lanes.where(a >= b, 1.0, lanes.where(a < b, 0.0, nan)),
@@ -44,13 +45,14 @@ class Formulas:
 
     instructions: tuple[tuple[str, tuple[Any, ...]], ...]
     outputs: tuple[int, ...]
+    inputs: int
 
     @staticmethod
     def of(inputs: Sequence[Symbol], expressions: Sequence[Expr]) -> "Formulas":
         """Compute `expressions` from `inputs`, with each common part computed once."""
         writer = _Writer(inputs)
         outputs = tuple(writer.place(expression) for expression in expressions)
-        return Formulas(tuple(writer.instructions), outputs)
+        return Formulas(tuple(writer.instructions), outputs, len(inputs))
 
     @property
     def cost(self) -> int:
@@ -58,6 +60,7 @@ class Formulas:
         return sum(_COSTS.get(name, 40) for name, _ in self.instructions)
 
     def __call__(self, lanes: Lanes, *inputs: Value) -> list[Value]:
+        assert len(inputs) == self.inputs, "every instruction would read the wrong value"
         values = list(inputs)
         for name, places in self.instructions:
             arguments = places if name == "number" else [values[place] for place in places]

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import combinations
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 from sympy import Expr, Integer, Symbol, atan, cos, erf, exp, expand, sin, tanh
@@ -16,8 +17,8 @@ from sympy import Expr, Integer, Symbol, atan, cos, erf, exp, expand, sin, tanh
 from numerics.analysis.equations import CONDITIONS, KINKS, Equations, System, parts_of
 from numerics.analysis.square_roots import over_root
 from numerics.core.arrays import Floats
-from numerics.problems.problem import Problem
-from numerics.problems.symbols import At, Choose, DateMean, DateSum, PathFunctional
+from numerics.problems.problem import Problem, suggested_controls
+from numerics.problems.symbols import At, Choose, DateMean, DateSum, Larger, PathFunctional, Smaller
 
 #: A bound on the relative error of these means.
 ACCURACY = 1e-10
@@ -36,6 +37,7 @@ class _Row:
     heston: bool
 
 
+@lru_cache(maxsize=1024)
 def _affine(expression: Expr, equations: Equations) -> tuple[Expr, ...] | None:
     """The coefficient of each state and the constant term, if all depend on parameters alone."""
     states = equations.states
@@ -84,11 +86,11 @@ def _with_true_martingales(system: System, rows: dict[int, _Row]) -> dict[int, _
     states = equations.states
 
     def growth(row: int, among: Collection[Symbol]) -> float:
-        return max((_growth(system, e, among) for e in equations.diffusion[row]), default=0)
+        return max((growth_of(system, e, among) for e in equations.diffusion[row]), default=0)
 
     def inputs(row: int) -> set[int]:
         terms = equations.drift[row], *equations.diffusion[row]
-        return {j for j, x in enumerate(states) if any(e.has(x) for e in terms)}
+        return {equations.rows[x] for e in terms for x in e.free_symbols if x in equations.rows}
 
     def is_true(row: int) -> bool:
         if rows[row].heston or growth(row, states) <= 1:
@@ -103,19 +105,33 @@ def _with_true_martingales(system: System, rows: dict[int, _Row]) -> dict[int, _
     return {i: rows[i] for i in kept}
 
 
-def _growth(system: System, e: Expr, among: Collection[Symbol]) -> float:
+def growth_of(system: System, e: Expr, among: Collection[Symbol]) -> float:
     """A power of the size of these states that bounds the expression."""
     if e.free_symbols.isdisjoint(among) or isinstance(e, (*CONDITIONS, *_BOUNDED)):
         return 0.0
     if e.is_Symbol:
         return 1.0
-    powers = [_growth(system, part, among) for part in e.args]
+    powers = [growth_of(system, part, among) for part in e.args]
     if e.is_Pow and not (system.equations.moves(e.exp) or system.equations.timed(e.exp)):
         (exponent,) = system.at([e.exp], 0.0, system.initial)
         return float(exponent * powers[0]) if exponent > 0 else inf
+    if isinstance(e, (Larger, Smaller)) and any(part.is_Number for part in e.args):
+        inner = next(part for part in e.args if not part.is_Number)
+        if (
+            isinstance(inner, (Larger, Smaller))
+            and inner.func is not e.func
+            and any(p.is_Number for p in inner.args)
+        ):
+            return 0.0  # clamped on both sides
     if e.is_Add or isinstance(e, (Choose, *KINKS)):
         return max(powers)
     return sum(powers) if e.is_Mul else inf
+
+
+class KnownMean(NamedTuple):
+    value: float
+    #: Whether it may have a tail like a price's, beyond what a small run sees.
+    heavy: bool
 
 
 class _AffineModel:
@@ -142,8 +158,6 @@ class _AffineModel:
 
     def exponential(self, exponent: Expr) -> float:
         """E[exp(u·X_T)] = exp(u(T)·X_0), where u solves Riccati's equation; NaN if it cannot."""
-        from scipy.integrate import solve_ivp
-
         if not (terms := _affine(exponent, self.equations)):
             return np.nan
         u = self.numbers(terms)
@@ -165,17 +179,23 @@ class _AffineModel:
             change[[-1, *self.factors]] += covariances @ u @ u / 2
             return change
 
-        solved = solve_ivp(rate, (0, self.problem.horizon), u, "DOP853", rtol=1e-13, atol=1e-14)
+        if np.abs(rate(0, u)[:-1]).max() < 1e-15:  # a discounted price is a martingale
+            return float(np.exp(u @ self.start + rate(0, u)[-1] * self.problem.horizon))
+        from scipy.integrate import solve_ivp
+
+        solved = solve_ivp(rate, (0, self.problem.horizon), u, "DOP853", rtol=1e-12, atol=1e-13)
         return float(np.exp(solved.y[:, -1] @ self.start)) if solved.success else np.nan
 
 
-def known_means(problem: Problem, system: System, factors: tuple[int, ...]) -> dict[Expr, float]:
-    """The parts of the payoffs whose means are known, with those means.
+def known_means(
+    problem: Problem, system: System, factors: tuple[int, ...], thorough: bool
+) -> dict[Expr, KnownMean]:
+    """The parts of the payoffs whose means are known, and if `thorough`, others that may help.
 
     `factors` are the rows of the square-root states.
     """
     model, equations = _AffineModel(problem, system, factors), system.equations
-    states = equations.states
+    states, suggested = equations.states, suggested_controls(problem) * thorough
     known = {states[i]: i for i in model.rows}
     written = [e for e in problem.expectations.values() if isinstance(e, Expr)]
     functionals = [part for part in parts_of(written) if isinstance(part, PathFunctional)]
@@ -185,11 +205,16 @@ def known_means(problem: Problem, system: System, factors: tuple[int, ...]) -> d
     means = {part: mean for part, mean in means.items() if np.isfinite(mean)}
     rest = [e.xreplace(dict.fromkeys(means, Integer(1))) for e in at_the_end]
     for state, row in known.items():
-        if any(e.has(state) for e in rest):
+        if any(e.has(state) for e in rest) or (thorough and row in factors):
             means[state] = model.mean(row, (problem.horizon,))
     for part in functionals:
         if part.args[0] in known and isinstance(part, (At, DateMean, DateSum)):
             times = (problem.time_of(part.args[1]),) if isinstance(part, At) else problem.dates
             count = len(times) if part.func is DateSum else 1
             means[part] = model.mean(known[part.args[0]], times) * count
-    return {part: mean for part, mean in list(means.items())[:_MOST] if np.isfinite(mean)}
+    light = {*suggested, *(x for x, row in known.items() if model.rows[row].loadings)} - {
+        *exponentials
+    }
+    means |= {part: model.exponential(part.args[0]) for part in suggested}
+    found = [(part, mean) for part, mean in means.items() if np.isfinite(mean)]
+    return {part: KnownMean(mean, part not in light) for part, mean in found[:_MOST]}

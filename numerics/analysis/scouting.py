@@ -11,10 +11,10 @@ from functools import cache, cached_property, lru_cache
 from math import ceil, inf, log2
 
 import numpy as np
-from sympy import Expr
+from sympy import Expr, cos, sin
 
 from freelie import InputError
-from numerics.analysis.equations import Equations, System, is_root, parts_of
+from numerics.analysis.equations import CONDITIONS, Equations, System, is_root, parts_of
 from numerics.analysis.singularities import singularities_of, truncated
 from numerics.analysis.switches import crossings_of
 from numerics.core.arrays import Floats
@@ -35,6 +35,9 @@ _FEWEST_STEPS, _MOST_STEPS, _LOOKS = 8, 2048, 8
 _SAMPLES, _SCANNED, _MOST_PARTS = 1 << 14, 6, 32
 #: A diffusion that takes more steps than this to resolve is treated as having a jump.
 _STEEP = 256
+#: A feature is a bump if it is typically passed in this many times its steepest rise. It is
+#: resolved with up to this many steps.
+_BUMP_WIDTH, _MOST_FOR_A_BUMP = 12, 1 << 15
 #: Every explicit Runge-Kutta method of order 2 or more is stable while step × rate is below this.
 _STABLE = 2
 #: Rates come from finite differences, so a need of 2.000001 steps must not make it 3.
@@ -56,6 +59,8 @@ class Survey:
     stiffness: float
     #: A diffusion coefficient changes too suddenly for the Stratonovich form.
     steep: bool
+    #: The drift all but jumps.
+    steep_drift: bool
     #: Paths that start close together can end far apart, as on the two sides of a ridge.
     parting: bool
     #: The coarsest grid of at least this many steps that is stable, resolves the noise, and sees
@@ -91,9 +96,13 @@ def survey_of(system: System) -> Survey:
         steps = min(4 * steps, _MOST_STEPS)
     drift, noise = max(drift, later[0]), max(noise, later[1])
 
-    resolving, crossings = scout.steps_for_noise(times, states), crossings_of(system, times, both)
+    resolving, thin_noise = scout.resolving(system.equations.noise_terms, times, states)
+    steepest, thin_drift = scout.resolving(system.equations.drift, times, states)
+    crossings = crossings_of(system, times, both)
     wanted = max(1.0, drift / _STABLE, noise / _STABLE, resolving if resolving <= _STEEP else 1.0)
-    wanted = max([wanted, *(crossing.least_steps for crossing in crossings)])
+    wanted = max(
+        [wanted, thin_noise, thin_drift, *(crossing.least_steps for crossing in crossings)]
+    )
 
     @cache
     @np.errstate(all="ignore")
@@ -102,7 +111,9 @@ def survey_of(system: System) -> Survey:
         return even.halved(scout.halvings(even, times, states))
 
     parting = bool(system.equations.offsets) or scout.has_ridge(times[seen], both[:, seen])
-    return Survey(system, times, states, drift, resolving > _STEEP, parting, grid)
+    return Survey(
+        system, times, states, drift, resolving > _STEEP, steepest > _STEEP, parting, grid
+    )
 
 
 @lru_cache(maxsize=64)
@@ -114,6 +125,20 @@ def _is_affine(equations: Equations) -> bool:
         return max(degrees) if e.is_Add else sum(degrees) if e.is_Mul else inf
 
     return all(degree(entry) <= 1 for entry in equations.drift)
+
+
+def _range(values: Floats) -> float:
+    """Without the outer tenths, where hot paths may have blown up."""
+    finite = np.sort(values[np.isfinite(values)])
+    return float(finite[-1 - len(finite) // 10] - finite[len(finite) // 10]) if len(finite) else 0.0
+
+
+def _is_bump(values: Floats, rise: float) -> bool:
+    """Whether paths that climb a feature in `rise` samples typically come down again as soon."""
+    deviations = np.nan_to_num(np.abs(values - np.nanmedian(values)))
+    high = np.pad(deviations > deviations.max() / 2, ((0, 0), (1, 1))).ravel()
+    starts, stops = np.flatnonzero(np.diff(high)).reshape(-1, 2).T
+    return bool(len(starts) and np.median(stops - starts) < _BUMP_WIDTH * rise)
 
 
 def _is_tame(part: Expr) -> bool:
@@ -175,13 +200,17 @@ class _Scout:
         return np.clip(np.where(smooth, near / np.moveaxis(nudges, 0, -1), 0), -1e100, 1e100)
 
     def has_ridge(self, times: Floats, states: Floats) -> bool:
-        """Whether the drift pulls paths apart much faster in some places than in others."""
+        """Whether paths come near a point of rest from which the drift pulls them apart."""
         count = len(states)
         if _is_affine(self.equations):
             return False
-        slopes = self._slopes(times, states[..., :: 1 + count * states.shape[-1] // _AFFORDABLE])
-        growth = np.linalg.eigvals(np.moveaxis(slopes[:count], 0, -2)).real.max(-1)
-        return bool(self.system.horizon * min(growth.max(), np.ptp(growth, 1).max()) > _RIDGE)
+        states = states[..., :: 1 + count * states.shape[-1] // _AFFORDABLE]
+        jacobians = np.moveaxis(self._slopes(times, states)[:count], 0, -2)
+        growth = np.linalg.eigvals(jacobians).real.max(-1)
+        speed = np.linalg.norm(self.system.at(self.equations.drift, times[:, None], states), axis=0)
+        scatter = np.linalg.norm([_range(x) for x in states])
+        at_rest = np.where(speed < growth * scatter / 4, growth, 0).max()
+        return bool(self.system.horizon * min(at_rest, np.ptp(growth, 1).max()) > _RIDGE)
 
     def rates(self, times: Floats, states: Floats) -> tuple[float, float]:
         """T times the fastest rate on a typical path: of the drift, and the square of a noise's."""
@@ -216,30 +245,45 @@ class _Scout:
         values = self.system.at(parts, at, np.array(lines))
         return np.where(np.abs(values) < 1e100, values, np.nan)
 
-    def steps_for_noise(self, times: Floats, states: Floats) -> float:
-        """The steps with which the noise moves a path by no more than the width of a feature."""
-        parts = self._features(self.equations.noise_terms, of_time=False)
+    def resolving(
+        self, terms: tuple[Expr, ...], times: Floats, states: Floats
+    ) -> tuple[float, float]:
+        """The steps with which the noise moves a path by no more than the width of a feature.
+
+        They are given for the steepest feature, and for the thinnest bump, after which a
+        coefficient returns to what it was. A step over a bump leaves no trace of it.
+        """
+        parts = self._features(terms, of_time=False)
         # A root is steep where it vanishes, which is a matter for the step and not for the grid.
         parts = tuple(part for part in parts if not any(map(is_root, parts_of([part]))))
-        if not parts:
-            return 1.0
+        if not (parts and self.entries):
+            return 1.0, 1.0
         # Each stretch is scanned at a fixed time, so that only the state's effect is seen.
-        at = np.linspace(0, times[-1], _SAMPLES // 4)
+        periodic = all(_is_tame(p) or p.func in (sin, cos) for p in parts_of(parts))
+        at = np.linspace(0, times[-1], _SAMPLES // (64 if periodic else 4))
         lines = np.array([[np.interp(at, times, path) for path in x.T] for x in states])
-        values = self.system.at(parts, times[-1] * np.array(_MIDWAY), lines).reshape(
-            len(parts), _PATHS, -1
-        )
+        values = self.system.at(parts, times[-1] * np.array(_MIDWAY), lines)
         spans = np.fmax.reduce(values, (1, 2)) - np.fmin.reduce(values, (1, 2))
         changes = np.fmax.reduce(np.abs(np.diff(values)), (1, 2))
         # A step's noise moves a path as far as the line goes in the time sqrt(h·times[1]).
-        crossing = at[1] * spans / changes
-        needed = times[-1] * times[1] / (4 * crossing[(spans > 1e-9) & np.isfinite(spans)]) ** 2
-        return float(needed.max(initial=1.0))
+        needed = times[-1] * times[1] / (4 * at[1] * spans / changes) ** 2
+        real = (spans > 1e-9) & np.isfinite(spans)
+        bumps = [1.0]
+        for k in np.flatnonzero(real & (needed > _STEEP / 4)).tolist():
+            if not parts[k].has(*CONDITIONS) and _is_bump(values[k], spans[k] / changes[k]):
+                bumps.append(min(needed[k], _MOST_FOR_A_BUMP))
+        return float(needed[real].max(initial=1.0)), max(bumps)
 
     def halvings(self, grid: Grid, times: Floats, states: Floats) -> int:
         """How often to halve the steps before two points in each see most of every feature."""
         parts = self._features(self.equations.terms, of_time=True)
-        depth = int(log2(max(1, _SAMPLES / grid.steps)))
+        # A sine of the state has no lone pulse, so a far shorter scan finds what it does.
+        wild = [
+            p
+            for p in parts_of(parts)
+            if not _is_tame(p) and (p.has(TIME) or p.func not in (sin, cos))
+        ]
+        depth = int(log2(max(1, (_SAMPLES if wild else _SAMPLES / 16) / grid.steps)))
         if not parts or depth < 3:
             return 0
 

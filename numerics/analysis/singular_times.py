@@ -17,10 +17,18 @@ from numerics.core.arrays import Floats
 from numerics.problems.symbols import TIME
 
 #: A singularity like t^(-α) is integrable for α < 1. Beyond this it cannot be told from 1/t.
-_STRONGEST = 0.98
-#: Near a singular time, a step is cut into this many panels that halve in length. The rest is a
-#: geometric series. More would meet the rounding of times near T.
+_STRONGEST = 0.995
+#: Near a singular time, a step is cut into this many panels that halve in length. Nearer still,
+#: Gauss's nodes would be rounded too coarsely, and the function is followed as a power of the gap.
 _PANELS = 20
+#: That goes on to this many units in the last place of the time, or to the second at time 0.
+_ULPS, _NEAREST = 1024, 1e-40
+#: Five or more to an octave, which leaves 1e-3 of the mass of the octave where a power law ends.
+_POINTS = 600
+#: An expression that changes by less than this power of the gap does not vanish there.
+_LEAST_POWER = 0.02
+#: A bound on the relative error of the means.
+STEP_MEAN_ACCURACY = 1e-7
 _NODES, _WEIGHTS = leggauss(8)
 
 
@@ -83,7 +91,7 @@ def _is_integrable_singular(system: System, factor: Expr, power: int) -> bool:
         return np.asarray(np.log(near / nearer) / np.log(gaps[1] / gaps[0]))
 
     with np.errstate(all="ignore"):
-        vanishing = np.abs(exponents(_suspects(system.equations, factor))) > 1 - _STRONGEST
+        vanishing = np.abs(exponents(_suspects(system.equations, factor))) > _LEAST_POWER
         return bool(vanishing.any() and not (power * exponents([factor]) < -_STRONGEST).any())
 
 
@@ -109,6 +117,27 @@ def _replaced(equations: Equations, chosen: tuple[tuple[Expr, int], ...]) -> Equ
     )
 
 
+@np.errstate(all="ignore")
+def _innermost(system: System, functions: list[Expr], ends: Floats, starts: Floats) -> Floats:
+    """The integrals between these times, exact for a power of the gap, by function and step.
+
+    A user's t + 1e-10 ends the power law part of the way, so it is measured all along.
+    """
+    widest = np.abs(starts - ends)
+    nearest = np.minimum(np.maximum(_ULPS * np.spacing(ends), _NEAREST), widest / 2)
+    octaves = np.log2(widest / nearest) * np.linspace(0, 1, _POINTS)
+    times = ends + (starts - ends) * 0.5**octaves
+    gaps = np.abs(times - ends)
+    masses, strides = system.at(functions, times, system.initial) * gaps, -np.diff(np.log(gaps))
+    falls = np.log(masses[..., :-1] / masses[..., 1:])
+    means = np.where(np.abs(falls) > 1e-9, -np.diff(masses) / falls, masses[..., 1:])
+    # The last exponent, over enough of the way that rounding does not matter, gives the rest.
+    last = np.maximum(falls[..., -128:].sum(-1) / strides[..., -128:].sum(-1), 1 - _STRONGEST)
+    return np.asarray(
+        np.nan_to_num(means * strides).sum(-1) + np.nan_to_num(masses[..., -1] / last)
+    )
+
+
 def step_means(system: System, times: Floats) -> Floats:
     """The values of the `stepwise` parameters, by step and parameter."""
     means, lengths = system.equations.stepwise, np.diff(times)
@@ -126,11 +155,10 @@ def step_means(system: System, times: Floats) -> Floats:
     near = np.unique(np.clip(places, 0, len(lengths) - 1))
     halvings = lengths[near, None] * 0.5 ** np.arange(1, _PANELS + 2)
     totals[:, near] = 0
-    for edges in (times[near, None] + halvings, times[near + 1, None] - halvings):
-        panels = integrals(edges[:, :-1], edges[:, 1:])
-        with np.errstate(all="ignore"):
-            ratio = np.clip(np.nan_to_num(panels[..., -1] / panels[..., -2]), 0, 0.995)
-        totals[:, near] += panels.sum(-1) + panels[..., -1] * ratio / (1 - ratio)
+    for ends, side in ((times[near, None], 1), (times[near + 1, None], -1)):
+        edges = ends + side * halvings
+        totals[:, near] += integrals(edges[:, :-1], edges[:, 1:]).sum(-1)
+        totals[:, near] += _innermost(system, functions, ends, edges[:, -1:])
     # A root mean square keeps the sign of the factor, which matters for correlations.
     middles = system.at([mean.function for mean in means], times[:-1] + lengths / 2, system.initial)
     squared = np.array([[mean.power == 2] for mean in means])

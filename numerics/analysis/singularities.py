@@ -81,7 +81,9 @@ def truncated(expression: Expr, equations: Equations) -> Expr:
     the drift cannot carry it further below zero.
     """
     roots = singularities_of(equations).roots
-    alone = {state: Larger(state, 0) for state in equations.nonnegative}
+    if not (roots or equations.nonnegative):
+        return expression
+    alone = {x: Larger(x, 0) for x in expression.free_symbols.intersection(equations.nonnegative)}
 
     def clamp(part: Expr) -> Expr:
         if is_root(part) and part.base in roots and part.base not in alone:

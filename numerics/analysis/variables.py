@@ -3,11 +3,13 @@
 Let g be a state's distance from a wall, and Y = g^k. A drift like 1/g that keeps paths off the
 wall becomes a constant for k = 2, as in the Bessel process. Noise like g^β with β > 1 becomes
 like √Y for k = 2 - 2β, as in the 3/2 model, and the infinite end becomes a wall that repels.
+If the state can also reach its own wall, g is measured from a point beyond that.
 """
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from sympy import Add, Expr, Integer, S, Symbol, expand_mul, powsimp
@@ -26,6 +28,8 @@ _NEAR, _NEARER = 1e-6, 1e-8
 _FAR, _FARTHER = 1e8, 1e10
 #: Exponents are measured to about this accuracy.
 _SLACK = 5e-3
+#: Infinity at this many standard deviations takes under 1e-8 of the mean.
+_OUT_OF_REACH = 6.0
 
 
 @dataclass(frozen=True)
@@ -59,8 +63,21 @@ def _ends(equations: Equations, row: int) -> tuple[tuple[Expr, ...], Expr, Expr]
     return tuple(dict.fromkeys([S.Zero, *fixed])), drift, own.covariance(own, equations)
 
 
-def _power_for(survey: Survey, row: int, place: Expr) -> tuple[int, float, float] | None:
-    """The side, k and the variance of Y over Y, if a change helps and Y then keeps its domain."""
+class _End(NamedTuple):
+    """A singular end of a state's domain."""
+
+    side: int
+    power: float
+    #: The variance of Y over Y, and twice its drift over that.
+    strength: float
+    feller: float
+    #: Whether the state can reach the place, so that g must be measured from beyond it.
+    reached: bool
+    #: Whether it can go on to the other side.
+    passes: bool
+
+
+def _end_of(survey: Survey, row: int, place: Expr) -> _End | None:
     system, (times, states) = survey.system, survey.points
     _, drift, variance = _ends(system.equations, row)
     (wall,) = system.at([place], 0.0, system.initial)
@@ -81,13 +98,41 @@ def _power_for(survey: Survey, row: int, place: Expr) -> tuple[int, float, float
     )
     if abs(near) < _SLACK and (np.abs(pushes[1]) > 0.5 * _NEAR / _NEARER * np.abs(pushes[0])).all():
         k, end, least = 2.0, 1, 0.5  # below this, the drift 1/g has no integral
-    elif near > 1 - _SLACK and far > 1 + _SLACK and start:
+    elif far > 1 + _SLACK:
         k, end, least = round(2 - 2 * far, 6), 3, 1.0  # below this, the solution explodes
     else:
         return None
-    feller = 1 + (2 * pushes[end] * gaps[end] / variances[end] - 1) / k
-    strength = k * k * variances[end] * gaps[end] ** (k - 2)
-    return (side, k, float(np.median(strength))) if feller.min() > least - 1e-6 else None
+    feller = float((1 + (2 * pushes[end] * gaps[end] / variances[end] - 1) / k).min())
+    strength = float(np.median(k * k * variances[end] * gaps[end] ** (k - 2)))
+    reached = k < 0 and not (near > 1 - _SLACK and start)
+    outward = (pushes[1] < np.minimum(pushes[0] / 2, 0)).any()  # and not vanishing at the place
+    passes = k < 0 and bool(near < _SLACK or outward)
+    return _End(side, k, strength, feller, reached, passes) if feller > least - 1e-6 else None
+
+
+@lru_cache(maxsize=16)
+@np.errstate(all="ignore")
+def untamed(survey: Survey) -> list[Symbol]:
+    """The states that may be strict local martingales, and that no change of variable covers.
+
+    Their noise grows faster than they do, on both sides, with no drift to hold them back. Every
+    step keeps a martingale's mean, where the solution loses some of it at infinity.
+    """
+    system, found = survey.system, []
+    for row, x in enumerate(system.equations.states):
+        ends = [_end_of(survey, row, place) for place in _ends(system.equations, row)[0]]
+        if all(end and end.passes and end.feller < 1 - 1 / end.power + _SLACK for end in ends):
+            # The distance to infinity in standard deviations is ∫ dx/σ.
+            gaps = np.append(0, np.geomspace(_NEARER, _FAR, 200)) * (
+                abs(system.initial[row]) or 1.0
+            )
+            probes = system.initial[:, None, None] + np.eye(len(system.initial))[row][
+                :, None, None
+            ] * [gaps, -gaps]
+            (variances,) = system.at([_ends(system.equations, row)[2]], system.horizon / 2, probes)
+            distances = (np.diff(gaps) / np.sqrt(variances[:, 1:] * system.horizon)).sum(1)
+            found += [x] * bool(np.nanmin(distances) < _OUT_OF_REACH)
+    return found
 
 
 @np.errstate(all="ignore")
@@ -97,13 +142,18 @@ def changed(survey: Survey) -> tuple[System, tuple[Change, ...]]:
     equations, initial = system.equations, system.initial.copy()
     for row in range(len(initial)):
         for place in _ends(equations, row)[0]:
-            if found := _power_for(survey, row, place):
-                side, k, strength = found
-                power, floor = Symbol(f"@power{row}"), Symbol(f"@floor{row}")
+            if (end := _end_of(survey, row, place)) and not end.passes:
+                power, floor, shift = (
+                    Symbol(f"@{name}{row}") for name in ("power", "floor", "shift")
+                )
+                gap = abs(initial[row] - system.at([place], 0.0, initial)[0])
+                beyond = end.reached * (gap or 1.0)
                 # The drift of Y is at least a quarter of its strength, and acts for h/4 at the end.
-                added |= {power: k, floor: strength / 16}
-                changes.append(Change(row, place, side, Integer(k) if k % 1 == 0 else power, floor))
-                initial[row] = abs(initial[row] - system.at([place], 0.0, initial)[0]) ** k
+                added |= {power: end.power, floor: end.strength / 16, shift: beyond}
+                origin = place - end.side * shift if end.reached else place
+                k = Integer(end.power) if end.power % 1 == 0 else power
+                changes.append(Change(row, origin, end.side, k, floor))
+                initial[row] = (gap + beyond) ** end.power
                 break
     if not changes:
         return system, ()

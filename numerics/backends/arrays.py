@@ -17,16 +17,18 @@ def make_noise(plan: Plan, block: Block) -> Floats:
     from scipy.special import ndtri
 
     construction = plan.construction
-    bits = coordinates(block.keys, block.start, block.count, plan.dimensions, plan.sobol_dimensions)
     noise = np.zeros((construction.height, len(block.keys), block.count))
-    noise[construction.rows] = ndtri((bits + 0.5) * 2.0**-BITS)
+    if block.leading is None or len(block.leading) < plan.dimensions:
+        where = block.keys, block.start, block.count, plan.dimensions, plan.sobol_dimensions
+        noise[construction.rows] = ndtri((coordinates(*where) + 0.5) * 2.0**-BITS)
     if block.leading is not None:
         noise[construction.rows[construction.normals[: len(block.leading)]]] = block.leading
-    flat = noise.reshape(construction.height, len(block.keys) * block.count)
-    for maps in construction.maps:
-        # einsum does not call BLAS, whose rounding can depend on its number of threads.
-        flat[maps.outputs] = np.einsum("oi,bip->bop", maps.matrix, flat[maps.inputs])
-    return noise
+    construction.apply_maps(noise.reshape(construction.height, len(block.keys) * block.count))
+    if block.nodes is None:
+        return noise
+    shifts = np.nan_to_num(block.nodes[:, None, None] - noise[-1])
+    moved = noise[:, None] + construction.leading_direction[:, None, None, None] * shifts
+    return np.asarray(moved.reshape(construction.height, -1, block.count))
 
 
 def walk(plan: Plan, block: Block, noise: Floats) -> Outcome:
@@ -59,7 +61,7 @@ def walk(plan: Plan, block: Block, noise: Floats) -> Outcome:
     return Outcome.of(plan.program.outputs, outputs, record)
 
 
-def load(_: Program) -> None:
+def load(_: Program, __: Callable[[], None]) -> None:
     """Do now what would delay the first block."""
     import_module("scipy.special")
 

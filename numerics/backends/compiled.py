@@ -18,6 +18,7 @@ from numerics.stepping.program import Program
 _LONG_BLOCK = 1 << 29
 #: Seconds between looks at the clock meanwhile.
 _POLL = 0.02
+_PLACES = {name: place for place, name in enumerate(ARGUMENTS)}
 
 
 def group_width() -> int:
@@ -37,10 +38,19 @@ def _noise() -> Compiled:
 
 
 @lru_cache(maxsize=256)
-def load(program: Program) -> tuple[int, Compiled, Compiled]:
+def _slot(_: Program) -> list[Compiled]:
+    """Holds the program's kernel once it is compiled."""
+    return []
+
+
+def load(
+    program: Program, waiting: Callable[[], None] = lambda: None
+) -> tuple[int, Compiled, Compiled]:
     """The number of paths in a group, the noise kernel, and the program's kernel."""
-    directions(1)
-    return group_width(), _noise(), compile_kernel(path_text(program))
+    if not (slot := _slot(program)):
+        directions(1)
+        slot.append(compile_kernel(path_text(program), waiting))
+    return group_width(), _noise(), slot[0]
 
 
 def _aligned(rows: int, width: int) -> Floats:
@@ -51,7 +61,8 @@ def _aligned(rows: int, width: int) -> Floats:
 
 def _fill(words: Any, arguments: Mapping[str, Any]) -> None:
     for name, value in arguments.items():
-        words[ARGUMENTS.index(name)] = value.ctypes.data if isinstance(value, np.ndarray) else value
+        is_array = isinstance(value, np.ndarray)
+        words[_PLACES[name]] = value.__array_interface__["data"][0] if is_array else value
 
 
 def _watched(walk: Compiled, words: Any, plan: Plan) -> None:
@@ -108,18 +119,28 @@ def runner(plan: Plan, *, with_noise: bool = True) -> Callable[[Block], Outcome]
         skipped = block.start % width
         groups = -(-(skipped + block.count) // width)
         shape = len(block.keys), groups * width
+        nodes = np.zeros(1) if block.nodes is None else block.nodes
+        moved, results = (
+            (block.nodes is not None) * construction.height,
+            (len(nodes) * shape[0], shape[1]),
+        )
         wanted = np.s_[..., skipped : skipped + block.count]
         slots = block.record_slots(plan)
-        payoffs = np.empty((len(plan.program.outputs) + 1, *shape))
-        record = np.empty((slots.max() + 1, plan.program.size, *shape))
+        payoffs = np.empty((len(plan.program.outputs) + 1, *results))
+        record = np.empty((slots.max() + 1, plan.program.size, *results))
         leading = np.zeros((0 if block.leading is None else len(block.leading), *shape))
         if block.leading is not None:
             leading[wanted] = block.leading
-        scratch = _aligned(construction.height + breadth, width)
+        scratch = _aligned(construction.height + breadth + moved, width)
         own = {
             "memo": np.empty(5 * plan.sobol_dimensions, np.uint32),
             "noise": scratch,
             "spare": scratch[construction.height * width :],
+            "copies": len(nodes),
+            "nodes": nodes,
+            "leading_direction": construction.leading_direction if moved else 0,
+            "moved_rows": moved,
+            "moved": scratch[(construction.height + breadth) * width :] if moved else scratch,
             "keys": np.ascontiguousarray(block.keys),
             "replicates": len(block.keys),
             "start": block.start - skipped,
@@ -130,9 +151,11 @@ def runner(plan: Plan, *, with_noise: bool = True) -> Callable[[Block], Outcome]
             "record": record,
             "payoffs": payoffs,
         }
+        if len(leading) == plan.dimensions:  # every point is given, so none need be made
+            own |= {"dimensions": 0, "sobol_dimensions": 0}
         words = template.copy()
         _fill(words, own)
-        if shape[0] * shape[1] * cost > _LONG_BLOCK:
+        if results[0] * results[1] * cost > _LONG_BLOCK:
             _watched(walk, words, plan)
         else:
             walk(words.ctypes.data)

@@ -119,16 +119,20 @@ class Code:
         self.lines: list[str] = []
         self.count = 0
 
+    def definition(self, head: str, result: str = "void") -> str:
+        """The function's text, given what stands before its arguments."""
+        opening = [f"define {head}({', '.join(map(str, self.arguments))}) #0 {{", "entry:"]
+        closing = [f"br label %{END}", f"{END}:", f"ret {result}", "}"]
+        return "\n".join([*opening, *self.allocations, *self.lines, *closing])
+
     def __str__(self) -> str:
-        signature = ", ".join(map(str, self.arguments))
-        opening = [*self.declarations, f"define void @kernel({signature}) #0 {{", "entry:"]
         # Without these attributes LLVM spills registers across cache lines, and splits 512-bit
         # vectors on some processors that have them.
         attributes = (
             '{ nounwind alignstack=64 "prefer-vector-width"="512" "min-legal-vector-width"="512" }'
         )
-        closing = [f"br label %{END}", f"{END}:", "ret void", "}", f"attributes #0 = {attributes}"]
-        return "\n".join([*opening, *self.allocations, *self.lines, *closing])
+        kernel = self.definition("void @kernel")
+        return "\n".join([*self.declarations, kernel, f"attributes #0 = {attributes}"])
 
     def type(self, kind: str, wide: bool) -> str:
         return f"<{self.width} x {kind}>" if wide else kind

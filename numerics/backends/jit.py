@@ -3,12 +3,16 @@
 import ctypes
 import hashlib
 import os
+import subprocess
 import sys
 import threading
+import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import Any
 
 import llvmlite
@@ -19,6 +23,10 @@ from verify.parsing import write_bytes
 
 #: LLVM's global context is not safe to share between threads.
 _LOCK = threading.Lock()
+#: A kernel of this many characters takes about a second to compile.
+_LONG_TEXT = 1_500_000
+#: Seconds between looks at a compiler in another process.
+_POLL = 0.02
 #: The settings of the code generator and of the optimiser. They are part of a kernel's key, so
 #: every setting belongs here. The vectors are explicit, and need no pass that looks for them.
 _GENERATOR = {"opt": 2, "jit": True}
@@ -90,11 +98,37 @@ def cache_key(text: str) -> str:
     return hashlib.sha256(repr(ingredients).encode()).hexdigest()
 
 
-def compile_kernel(text: str) -> Compiled:
+def _object_code(text: str, machine: Any) -> bytes:
+    return bytes(machine.emit_object(_optimised(text, machine)))
+
+
+def _object_code_apart(text: str, waiting: Callable[[], None]) -> bytes | None:
+    """In another process, which can be ended where LLVM itself cannot. None if that fails."""
+    paths = os.pathsep.join(map(str, sys.path))
+    with suppress(OSError), TemporaryFile() as source, TemporaryFile() as code:
+        source.write(text.encode())
+        source.seek(0)
+        command, env = [sys.executable, "-P", "-m", __name__], os.environ | {"PYTHONPATH": paths}
+        with subprocess.Popen(
+            command, stdin=source, stdout=code, stderr=subprocess.DEVNULL, env=env
+        ) as child:
+            try:
+                while child.poll() is None:
+                    waiting()
+                    time.sleep(_POLL)
+            finally:
+                child.kill()
+        code.seek(0)
+        return None if child.returncode else code.read()
+    return None
+
+
+def compile_kernel(text: str, waiting: Callable[[], None] = lambda: None) -> Compiled:
     """Load the kernel from the cache, or compile it and try to leave it there.
 
     An entry starts with a digest of its name and contents, so a damaged one is compiled again.
     Entries appear atomically, and a cache that cannot be read or written only costs time.
+    `waiting` is called often during a long compilation, and may raise an exception to end it.
     """
     with _LOCK:
         key = cache_key(text)
@@ -107,7 +141,8 @@ def compile_kernel(text: str) -> Compiled:
             entry = (cache_folder() / f"{key}.kernel").read_bytes()
         machine, code = _machine(), entry[32:]
         if entry != sealed(code):
-            code = machine.emit_object(_optimised(text, machine))
+            long = len(text) > _LONG_TEXT and not getattr(sys, "frozen", False)
+            code = (long and _object_code_apart(text, waiting)) or _object_code(text, machine)
             with suppress(OSError, RuntimeError, InputError):
                 cache_folder().mkdir(mode=0o700, parents=True, exist_ok=True)
                 write_bytes(cache_folder() / f"{key}.kernel", sealed(code))
@@ -115,3 +150,7 @@ def compile_kernel(text: str) -> Compiled:
         engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         engine.finalize_object()
         return Compiled(engine.get_function_address("kernel"), engine)
+
+
+if __name__ == "__main__":
+    sys.stdout.buffer.write(_object_code(sys.stdin.read(), _machine()))

@@ -17,6 +17,7 @@ ARGUMENTS = (
     *("map_count", "maps", "matrices", "indices", "noise_kernel", "noise", "spare"),
     *("keys", "replicates", "start", "groups", "leading_count", "leading_rows", "leading"),
     *("record_slots", "record", "payoffs", "height", "widening", "halted", "stepwise"),
+    *("copies", "nodes", "leading_direction", "moved_rows", "moved"),
 )
 
 
@@ -100,17 +101,19 @@ def path_kernel(program: Program, width: int, parts: int) -> str:
     code = _Kernel(width, ["ptr"])
     groups, replicates = code.number("groups"), code.number("replicates")
     slots, record = code.array("record_slots", "i64"), code.array("record", wide=True)
-    make_noise = code.number("noise_kernel")
+    make_noise, copies = code.number("noise_kernel"), code.number("copies")
     with (
         code.loop(0, replicates) as replicate,
         code.loop(0, groups) as group,
+        code.loop(0, copies) as copy,
         code.loop(0, parts) as part,
     ):
 
         def store(into: Memory, first: Value, values: State) -> None:
             own = into.every(parts, part)
             for row, value in enumerate(values):
-                own[((first + row) * replicates + replicate) * groups + group] = value
+                place = ((first + row) * copies + copy) * replicates + replicate
+                own[place * groups + group] = value
 
         def keep(k: Value, state: State) -> None:
             halted = Memory(code.arguments[0], "i64").volatile(ARGUMENTS.index("halted"))
@@ -119,10 +122,17 @@ def path_kernel(program: Program, width: int, parts: int) -> str:
             with code.when(slots[k] >= 0):
                 store(record, slots[k] * program.size, state)
 
-        with code.when(make_noise.differs(0) & (part < 1)):
+        with code.when(make_noise.differs(0) & (part < 1) & (copy < 1)):
             target = make_noise.cast("inttoptr", "ptr")
             code.lines.append(f"call void {target.name}({code.arguments[0]}, {replicate}, {group})")
-        noise = code.array("noise", wide=True).every(parts, part)
+        drawn, noise = (
+            code.array(name, wide=True).every(parts, part) for name in ("noise", "moved")
+        )
+        # Without nodes, no rows are moved and the two arrays are one.
+        shift = code.array("nodes")[copy] - drawn[code.number("height") - 1]
+        shift = code.where(shift.differs(shift), 0.0, shift)
+        with code.loop(0, code.number("moved_rows")) as row:
+            noise[row] = drawn[row] + code.array("leading_direction")[row] * shift
         tables = Tables(
             code.array("parameters"),
             code.array("stepwise"),

@@ -71,6 +71,9 @@ class Block:
     leading: Floats | None = None
     #: The indices of the times at which the state is recorded.
     recorded: Integers | None = None
+    #: Each point is run with each of these for its first normal, where NaN leaves its own. The
+    #: outcome then has all the replicates once for each. The plan must have a rotation.
+    nodes: Floats | None = None
 
     def record_slots(self, plan: Plan) -> Integers:
         """For each time, its place in the record, or -1."""

@@ -19,6 +19,9 @@ from numerics.core.lanes import Value
 
 #: Adding this rounds to an integer, which then stands in the low bits of the sum.
 _ROUNDER = 1.5 * 2.0**52
+#: Further calls of the functions below share one copy of each. That costs a few nanoseconds a call,
+#: but the time to compile grows faster than the code.
+_MOST_INLINE = 64
 _LEAST_NORMAL = 2.0**-1022
 #: 2^e is a normal float if |e| is below the first, and is 0 or infinite beyond the second.
 _NORMAL_REACH, _FINITE_REACH = 1021.0, 1076.0
@@ -29,6 +32,9 @@ _MP.prec = 160
 
 class VectorLanes(Code):
     """`Lanes` in which a value is a register of a kernel that is being written."""
+
+    _calls = 0
+    _written: frozenset[str] = frozenset()
 
     def call(self, name: str, *arguments: Value) -> Value:
         x, *others = registers = self.alike(*arguments)
@@ -45,8 +51,22 @@ class VectorLanes(Code):
         if not x.wide:
             return self.external(name, *registers)
         if name in _FUNCTIONS:
-            return _FUNCTIONS[name](*registers)
+            self._calls += 1
+            inline = self._calls <= _MOST_INLINE
+            return _FUNCTIONS[name](*registers) if inline else self._shared(name, registers)
         return _lane_by_lane(name, *registers)
+
+    def _shared(self, name: str, registers: Sequence[Register]) -> Register:
+        """Call one copy of the function, which is written at its first use."""
+        head = f"{registers[0].type} @vector_{name}"
+        if name not in self._written:
+            self._written |= {name}
+            own = VectorLanes(self.width, [])
+            own.arguments = [Register(own, "double", True, f"%a{i}") for i in range(len(registers))]
+            result = _FUNCTIONS[name](*own.arguments)
+            text = own.definition(f"internal {head}", str(result)).replace("#0", "noinline #0", 1)
+            self.declarations |= {**own.declarations, text: None}
+        return self.emit("double", True, f"call {head}({', '.join(map(str, registers))})")
 
 
 def _lane_by_lane(name: str, *arguments: Register) -> Register:

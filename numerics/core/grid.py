@@ -39,6 +39,10 @@ class Grid:
     def halved(self, times: int = 1) -> "Grid":
         return Grid(self.knots, self.counts, self.halvings + times)
 
+    def divided(self, parts: int) -> "Grid":
+        """With each step cut into this many."""
+        return Grid(self.knots, tuple(parts * count for count in self.counts), self.halvings)
+
     @property
     def steps(self) -> int:
         return sum(self.counts) << self.halvings

@@ -1,13 +1,13 @@
-"""A run to a tolerance: add grids and paths until the bound holds, or say why it cannot."""
+"""Sampling to a tolerance: add grids and paths until the bound holds, or say why it cannot."""
 
 from dataclasses import replace
 from math import log2, sqrt
 
 import numpy as np
 
+from numerics.analysis.boundaries import singular_states
 from numerics.analysis.singularities import singularities_of
 from numerics.backends.choice import NUMPY
-from numerics.backends.plan import CutShortError, OutOfTimeError
 from numerics.core.arrays import HUGE
 from numerics.core.grid import Grid
 from numerics.estimation.allocation import InterimAnalysis
@@ -19,16 +19,16 @@ from numerics.estimation.hierarchy import (
     coupling_pays,
     looks_unstable,
 )
-from numerics.estimation.result import Estimate, Simulation, Status, finite
+from numerics.estimation.result import Estimate, finite
 from numerics.estimation.run import Run
 from numerics.execution.model import Model
 from numerics.execution.tally import FIRST_SHELL, Tally
 from numerics.execution.workers import Job
 from numerics.noise.points import BITS, replicate_keys
 from numerics.stepping.method import Method
-from numerics.stepping.methods import methods_for
 from numerics.stepping.observables import DEPTH
 from numerics.variance.controls import with_controls
+from numerics.variance.smoothing import with_line
 from numerics.variance.tails import TailProbe
 
 #: While paths go wrong, the steps are halved this often if a boundary may be the cause and
@@ -51,56 +51,16 @@ _OVERSHOOT_KEPT = 0.75
 _NEARLY_FLAT = 0.1
 
 
-class _RefusalError(Exception):
+class RefusalError(Exception):
     """No bound can be given; the message says why."""
 
 
-def run_to_tolerance(run: Run) -> Simulation:
-    """No converged answer rests on a path that went wrong: its grid and all coarser ones go.
+class Sampling:
+    """One method's try at the problem.
 
-    The rate at which they did stays in the error until a larger sample has ruled it out.
+    No converged answer rests on a path that went wrong: its grid and all coarser ones go. The rate
+    at which they did stays in the error until a larger sample has ruled it out.
     """
-    problem, settings, workers = run.problem, run.settings, run.workers
-    with workers.off_the_clock():
-        methods = methods_for(problem, settings.scheme, settings.rk)
-        attempt = _Attempt(run, next(methods))
-    status: Status = "converged"
-    warnings = []
-    try:
-        while not attempt.succeeds():
-            with workers.off_the_clock():
-                method = next(methods, None)
-            if method is None:
-                raise _RefusalError(
-                    f"paths still went wrong with {attempt.levels[-1].grid.steps:,} steps. "
-                    "The solution may explode (beyond 1e140) or leave the domain of its "
-                    "coefficients or payoff"
-                    + (", or the scheme may not suit it." if settings.scheme else ".")
-                )
-            warnings += attempt.discarded()
-            attempt = _Attempt(run, method)
-        warnings += attempt.discarded()
-    except _RefusalError as refusal:
-        status = "refused"
-        warnings.append(f"no error bound: {refusal}")
-    except (CutShortError, KeyboardInterrupt) as stop:
-        status = "out of time" if isinstance(stop, OutOfTimeError) else "interrupted"
-        warnings.append(f"the tolerance was not met ({status}); these are the estimates so far.")
-        warnings += attempt.discarded() + attempt.obstacles()
-    if attempt.analysis is None:
-        attempt.publish_plain()
-    method = attempt.model.method
-    if status == "refused" or not method.sound:
-        status = "refused" if status == "converged" else status
-        run.estimates = [replace(e, error=None, bias=None) for e in run.estimates]
-    levels = [(level.source, level.tally) for level in attempt.levels if level.tally.paths]
-    steps = levels[-1][0].plan.steps if levels else 0
-    more = {"weak_order": method.weak_order, "steps": steps, "paths": workers.paths}
-    return run.result(status, attempt.model, levels, warnings, **more)
-
-
-class _Attempt:
-    """One method's try at the problem."""
 
     def __init__(self, run: Run, method: Method) -> None:
         self.run, self.start = run, method.coarsest
@@ -113,7 +73,8 @@ class _Attempt:
     def succeeds(self) -> bool:
         """False if paths go wrong however many steps are taken."""
         method, grid = self.model.method, self.start
-        boundary = singularities_of(method.equations).partial and not method.truncates
+        singular = singularities_of(method.equations).partial or singular_states(method.equations)
+        boundary = singular and not method.truncates
         while spoilt := self._converge(grid):
             self.analysis = None
             self.publish_plain()
@@ -132,8 +93,17 @@ class _Attempt:
         """Meet the tolerance from this grid on, or return the levels whose paths went wrong."""
         run, seed = self.run, self.run.settings.seed
         self._require(grid.halved(2))
-        model = with_controls(replace(self.model, rotation=None), grid.halved(2), seed, run.source)
+        model = with_controls(
+            replace(self.model, rotation=None, line=None, widened=0),
+            grid.halved(2),
+            seed,
+            run.source,
+            run.settings.target,
+        )
         self.model, self.pilot = run.piloted(model, grid.halved())
+        if run.settings.smoothing:
+            target = run.settings.target(np.abs(self.pilot.centre), self.pilot.spread)
+            self.model = with_line(self.model, grid.halved(), self.pilot, target, seed, run.source)
         self.levels, evidence = [], None
         self._add_levels(grid, 3)
         while not (spoilt := [level for level in self.levels if level.tally.invalid.any()]):
@@ -143,8 +113,9 @@ class _Attempt:
             )
             hierarchy = Hierarchy(list(self.levels), self.pilot, evidence)
             self.analysis = analysis = InterimAnalysis.at(hierarchy, run.settings)
-            if ((hierarchy.spread > 0) & (hierarchy.largest < 1 / HUGE)).any():
-                raise _RefusalError(
+            tiny = (hierarchy.spread > 0) & (hierarchy.largest < 1 / HUGE)
+            if (tiny & (evidence.floor < 1 / HUGE)).any():
+                raise RefusalError(
                     "a payoff is too small for its variance to be computed. Rescale it."
                 )
             outside = self._leaves_domain()
@@ -171,7 +142,7 @@ class _Attempt:
 
     def _require(self, grid: Grid) -> None:
         if not self.model.fits(grid):
-            raise _RefusalError(
+            raise RefusalError(
                 f"it would take {grid.steps:,} steps or more. The drift may be too stiff for "
                 "explicit steps, the coefficients too irregular, or the expectation infinite."
             )
@@ -182,7 +153,7 @@ class _Attempt:
             self._require(grid.halved(k))
             source = self.run.source(self.model, grid.halved(k))
             levels.append(Level(grid.halved(k), source, Tally(self.pilot.centre, REPLICATES)))
-            affordable = 1 << int(log2(max(1, _FIRST_WORK / (REPLICATES * source.plan.cost))))
+            affordable = 1 << int(log2(max(1, _FIRST_WORK / (REPLICATES * source.cost))))
             wanted.append(max(FIRST_SHELL, min(affordable, _FIRST_POINTS, *wanted[-1:])))
         self._extend(wanted)
         while len(levels) > 4 and levels[0].points <= 2 * levels[1].points:
@@ -192,7 +163,7 @@ class _Attempt:
 
     def _extend(self, wanted: list[int]) -> None:
         if wanted[0] > 1 << BITS:
-            raise _RefusalError("the tolerance needs more points than a Sobol sequence has.")
+            raise RefusalError("the tolerance needs more points than a Sobol sequence has.")
         if self.model.backend == NUMPY:  # the work may by now repay compiling
             work = sum(
                 REPLICATES * n * k.grid.steps for k, n in zip(self.levels, wanted, strict=True)
@@ -233,7 +204,7 @@ class _Attempt:
     def _refuse_if_hopeless(self, analysis: InterimAnalysis, outside: bool) -> None:
         finest, hierarchy = self.levels[-1], analysis.hierarchy
         if outside and finest.grid.steps >= max(256, 32 * self.start.steps):
-            raise _RefusalError(
+            raise RefusalError(
                 "the argument of a root turns negative by an amount that does not shrink with the "
                 "step, so the SDE leaves the domain of its coefficients. If the root is meant to "
                 "be 0 there, write sqrt(max(x, 0))."
@@ -241,10 +212,10 @@ class _Attempt:
         for q in np.flatnonzero(analysis.unmet):
             name, error, target = self.run.names[q], analysis.best.error[q], analysis.target[q]
             if 0.5 * target < hierarchy.rounding[q] and error < 100 * hierarchy.rounding[q]:
-                raise _RefusalError(f"the tolerance for {name} is below its rounding error.")
+                raise RefusalError(f"the tolerance for {name} is below its rounding error.")
             blind = hierarchy.unseen[q] and (target == 0 or error == np.inf)
             if blind and finest.tally.paths >= _FRUITLESS_PATHS:
-                raise _RefusalError(
+                raise RefusalError(
                     f"{name} was the same on all {finest.tally.paths:,} paths, so its mean may "
                     "come from an event too rare to sample."
                     + (" An absolute tolerance may do." if error < np.inf else "")
@@ -262,12 +233,21 @@ class _Attempt:
         """What stood in the way at the last analysis."""
         analysis, found = self.analysis, []
         for q, name in enumerate(self.run.names):
+            if any(k.tally.heaviest[q] > k.tally.mass[q] / 2 for k in self.levels):
+                found.append(
+                    f"one path outweighs all the others in {name}, so its value is meaningless."
+                )
             if analysis is None or not analysis.unmet[q]:
                 continue
             if analysis.scarce[q]:
                 found.append(
                     f"too few of the paths so far tell anything about {name}. It may depend on a "
                     "rare event, or have a heavy tail and perhaps no mean."
+                )
+            elif analysis.hierarchy.evidence.floor[q] > analysis.target[q]:
+                found.append(
+                    f"{name} depends on what happens within one step of a boundary or a switch, "
+                    "which finer steps resolve only slowly."
                 )
             elif analysis.best.bias[q] == np.inf:
                 found.append(f"the estimates of {name} do not settle as steps are added.")

@@ -10,11 +10,12 @@ from numerics.estimation.bounds import Assessment, Estimates
 from numerics.estimation.hierarchy import Hierarchy, coupling_pays
 from numerics.estimation.settings import Settings
 
-DEFAULT_RTOL = 1e-3
 #: A finer grid is added once the bias takes this share of the tolerance.
 _BIAS_SHARE = 0.4
+#: The default tolerance is never below this many times the rounding error, which the bound holds.
+_ABOVE_ROUNDING = 8
 #: An observed order this near to the proved one confirms it, and permits extrapolation.
-_AS_PROVED = 0.5
+AS_PROVED = 0.5
 #: The share of the tolerance that is planned for noise, even if the fixed part now leaves less.
 _LEAST_ROOM = 0.7
 #: Noise whose square is below this share of its room is not what stands in the way.
@@ -43,18 +44,15 @@ class InterimAnalysis:
     def at(hierarchy: Hierarchy, settings: Settings) -> "InterimAnalysis":
         plain = Estimates(hierarchy)
         best, checked = plain.finest(), plain.checked()
-        size = np.abs(best.value)
-        if settings.tol or settings.rtol:
-            target = np.maximum(settings.tol or 0.0, (settings.rtol or 0.0) * size)
-        else:
-            # A mean of zero has no relative error, so the spread of the payoff sets a floor.
-            target = DEFAULT_RTOL * np.maximum(size, hierarchy.spread / 2)
+        target = settings.target(np.abs(best.value), hierarchy.spread)
+        if not (settings.tol or settings.rtol):  # a mean of 0 may have lost its spread to a control
+            target = np.maximum(target, _ABOVE_ROUNDING * hierarchy.rounding)
         cheapest = checked.where(checked.certain_bias <= _BIAS_SHARE / 2 * target, best)
         best = checked.where(checked.error < best.error, best)
         # At a boundary or a switch the leading term is often of order 1, whatever was proved.
         proved = log2(hierarchy.evidence.assumed.nominal)
-        whole = np.where(np.abs(best.order - 1) < _AS_PROVED / 2, 1, proved)
-        as_proved = np.abs(best.order - whole) < _AS_PROVED
+        whole = np.where(np.abs(best.order - 1) < AS_PROVED / 2, 1, proved)
+        as_proved = np.abs(best.order - whole) < AS_PROVED
         if len(hierarchy.levels) > 3 and as_proved.any():
             extrapolated = replace(Estimates(hierarchy, 2.0**whole).finest(), order=best.order)
             too_biased = cheapest.certain_bias > _BIAS_SHARE * target
@@ -79,7 +77,7 @@ class InterimAnalysis:
         """Double the points of whichever level removes most variance for its cost, a few times."""
         levels, plan = self.hierarchy.levels, self.cheapest
         points = np.array([level.points for level in levels])
-        costs = np.array([level.source.plan.cost for level in levels], float)
+        costs = np.array([level.source.cost for level in levels], float)
         if (self.scarce | (self.unmet & (self.hierarchy.missed > self.target / 2))).any():
             return [int(n) for n in np.maximum(points, 2 * points[-1])]
         scale = np.maximum(self.target, 1e-9 * np.nan_to_num(plan.error, posinf=0) + 1e-150)

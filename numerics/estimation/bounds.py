@@ -28,7 +28,7 @@ _STRICT = student_quantile(0.995, REPLICATES - 1)
 _TWO_SIDED = student_quantile(0.975, REPLICATES - 1)
 _ONE_SIDED = student_quantile(0.95, REPLICATES - 1)
 #: The finest grid, when it is only a check, must rule out this many times the error.
-_GROSS = 3.0
+GROSS = 3.0
 #: A difference this many standard errors from zero will not go away with more paths.
 _CERTAIN = 3.5
 #: The tail probe's estimate is taken as good to this factor.
@@ -121,7 +121,7 @@ class Estimates:
     def checked(self) -> Assessment:
         """The member before, with the last difference to rule out a gross error."""
         k = self.decay.factor
-        return self._assess(-2, self.differences[-1], 1 + k, self._check((1 + k) / _GROSS))
+        return self._assess(-2, self.differences[-1], 1 + k, self._check((1 + k) / GROSS))
 
     def _assess(self, m: int, other: Difference, implies: Floats, check: Bound) -> Assessment:
         """Member m, whose bias is k times its own difference or `implies` times the other."""

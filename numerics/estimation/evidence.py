@@ -48,7 +48,7 @@ class Evidence:
     ) -> "Evidence":
         seed, parting = run.settings.seed, model.method.survey.parting
         return Evidence(
-            assumed_convergence(model, pilot, source),
+            assumed_convergence(model.method, pilot.discontinuous, pilot.atomic),
             TailProbe.run(model, source, pilot.centre, seed),
             HotProbe.run(model, grid, pilot.centre, seed, run.source) if parting else None,
             bias_floor(model, source, seed),

@@ -158,4 +158,5 @@ def _run(run: Run, method: Method, grid: Grid) -> tuple[Simulation, bool]:
     if status == "fixed" and (lost > _FEW or not method.sound):
         status = "doubtful"
     more = {"weak_order": order, "steps": grid.steps, "paths": reached[0].paths}
-    return run.result(status, model, levels, warnings, **more), spoilt
+    sizes, tallies = [(s, tally.paths) for s, tally in levels], [tally for _, tally in levels]
+    return run.result(status, model, sizes, tallies, warnings, **more), spoilt

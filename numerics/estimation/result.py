@@ -21,6 +21,7 @@ class Estimate:
     #: A bound on the distance to the true value that holds with at least 95% confidence,
     #: discretisation included. None where the bias is not known.
     error: float | None
+    #: Of the sampling; or with a sparse grid, the estimated error of the quadrature.
     standard_error: float | None
     #: The part of `error` that is set aside for the discretisation.
     bias: float | None = None
@@ -79,6 +80,11 @@ class Simulation:
     seconds: float
     setup_seconds: float
     warnings: tuple[str, ...]
+    #: `sampling`, with the points of `sampler`, or `sparse`, for a sparse grid; and why.
+    quadrature: str = "sampling"
+    quadrature_reason: str = ""
+    #: How the payoffs were integrated along one normal, if they were.
+    smoothing: str | None = None
 
     @property
     def converged(self) -> bool:
@@ -94,13 +100,16 @@ class Simulation:
         state = {"converged": "converged", "fixed": "fixed steps"}.get(
             self.status, f"NOT converged ({self.status})"
         )
+        points = "sparse grid" if self.quadrature == "sparse" else f"{self.sampler} points"
+        how = [f"{points}, because {self.quadrature_reason}"] if self.quadrature_reason else []
+        how += [f"smoothed {self.smoothing}"] if self.smoothing else []
         return [
             state,
             f"{method}, chosen because {self.reason}",
             f"weak order {self.weak_order} (proof: {self.proof})",
+            *how,
             f"steps × paths: {grids or 'none'}",
-            f"{self.sampler} points, seed {self.seed}, {canonical(self.backend)}, "
-            f"{self.seconds:.3g} s",
+            f"{points}, seed {self.seed}, {canonical(self.backend)}, {self.seconds:.3g} s",
         ]
 
     def __str__(self) -> str:
@@ -133,6 +142,8 @@ class Progress:
     fraction: float | None
     #: The estimates so far, in a run to a tolerance.
     results: Mapping[str, Estimate]
+    #: `running`, or `compiling` while that takes long.
+    phase: str = "running"
 
 
 def finite(number: Any) -> float | None:

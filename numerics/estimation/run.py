@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from numerics.backends.choice import choose_backend, recorded_name
+from numerics.backends.plan import OutOfTimeError
 from numerics.core.grid import Grid
 from numerics.estimation.result import Estimate, Progress, Simulation, Status
 from numerics.estimation.settings import Settings
 from numerics.execution.model import Model
 from numerics.execution.sources import Source
 from numerics.execution.tally import Tally
-from numerics.execution.workers import Workers, available_threads
+from numerics.execution.workers import FREE_SETUP, Workers, available_threads
 from numerics.problems.problem import Problem
 from numerics.stepping.method import Method
 from numerics.stepping.observables import TRUNCATED
@@ -35,16 +36,23 @@ class Run:
         self.estimates = [Estimate(np.nan, None, None)] * len(self.names)
         #: The value of `workers.paths` at which the work will be done, where that is known.
         self.finish: int | None = None
+        #: How `problem` was smoothed, if it is no longer the one that was given.
+        self.smoothed: list[str] = []
         self._progress = progress
         threads = settings.threads or available_threads()
         self.workers = Workers(threads, executor, settings.max_seconds, self._report)
 
-    def _report(self) -> None:
+    def _while_compiling(self) -> None:
+        self._report("compiling")
+        if self.workers.elapsed > self.workers.max_seconds + FREE_SETUP:
+            raise OutOfTimeError
+
+    def _report(self, phase: str = "running") -> None:
         if self._progress:
             paths = self.workers.paths
             fraction = paths / self.finish if self.finish else None
             results = dict(zip(self.names, self.estimates, strict=True))
-            self._progress(Progress(self.workers.elapsed, paths, fraction, results))
+            self._progress(Progress(self.workers.elapsed, paths, fraction, results, phase))
 
     def model(self, method: Method, path_steps: float) -> Model:
         """The model on the back end that suits about this many steps of all paths together."""
@@ -59,7 +67,7 @@ class Run:
     def source(self, model: Model, grid: Grid) -> Source:
         source = model.source(grid, self.workers.deadline)
         with self.workers.off_the_clock():
-            source.load()
+            source.load(self._while_compiling)
         return source
 
     def piloted(self, model: Model, grid: Grid, *, thorough: bool = True) -> tuple[Model, Pilot]:
@@ -95,12 +103,14 @@ class Run:
         self,
         status: Status,
         model: Model,
-        levels: Sequence[tuple[Source, Tally]],
+        levels: Sequence[tuple[Source, int]],
+        tallies: Sequence[Tally],
         warnings: Sequence[str],
         **more: Any,
     ) -> Simulation:
         method, workers = model.method, self.workers
-        invalid, counted = self.invalid_paths([tally for _, tally in levels])
+        invalid, counted = self.invalid_paths(tallies)
+        smoothing = [*self.smoothed, *([f"on {model.line.nodes} nodes"] if model.line else [])]
         return Simulation(
             results=dict(zip(self.names, self.estimates, strict=True)),
             status=status,
@@ -108,7 +118,7 @@ class Run:
             reason=method.reason,
             rk=method.tableau.name if method.tableau else None,
             proof=method.proof,
-            levels=tuple((source.plan.steps, tally.paths) for source, tally in levels),
+            levels=tuple((source.plan.steps, paths) for source, paths in levels),
             dimensions=levels[-1][0].plan.dimensions if levels else 0,
             invalid_paths=invalid,
             seed=self.settings.seed,
@@ -123,5 +133,6 @@ class Run:
                 *warnings,
                 *workers.warnings,
             ),
+            smoothing=", and ".join(smoothing) or None,
             **more,
         )

@@ -5,9 +5,13 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 from freelie import InputError
 from freelie.shared import did_you_mean
+from numerics.core.arrays import Floats
 
+DEFAULT_RTOL = 1e-3
 MOST_LEVELS = 6
 MOST_PATHS = 1 << 44
 MOST_REPLICATES = 1 << 12
@@ -33,6 +37,8 @@ class Settings:
     backend: str = "auto"
     threads: int | None = None
     max_seconds: float | None = None
+    quadrature: str = "auto"
+    smoothing: bool = True
 
     def __post_init__(self) -> None:
         for name in ("tol", "rtol", "max_seconds"):
@@ -48,6 +54,11 @@ class Settings:
         self._whole("threads", 1, MOST_THREADS)
         self._one_of("sampler", "sobol", "random")
         self._one_of("backend", "auto", "numpy", "compiled", also="numba")
+        self._one_of("quadrature", "auto", "sampling", "sparse")
+        if self.smoothing not in (False, True):
+            raise InputError("smoothing is True or False.")
+        if self.quadrature == "sparse" and self.steps is not None:
+            raise InputError("a sparse grid goes with a tolerance. Leave the steps out.")
         if self.seed is None:
             raise InputError(
                 "seed must be a whole number, such as 0, so that the run can be repeated."
@@ -89,3 +100,10 @@ class Settings:
     def grids(self) -> int:
         """How many step counts a fixed run combines."""
         return self.levels or (2 if self.romberg or self.fujiwara else 1)
+
+    def target(self, size: Floats, spread: Floats) -> Floats:
+        """The error allowed for values of this size, with these mean absolute deviations."""
+        if self.tol or self.rtol:
+            return np.maximum(self.tol or 0.0, (self.rtol or 0.0) * size)
+        # A mean of zero has no relative error, so the spread of the payoff sets a floor.
+        return DEFAULT_RTOL * np.maximum(size, spread / 2)

@@ -16,7 +16,7 @@ from numerics.backends.plan import Plan
 from numerics.core.arrays import Floats
 from numerics.core.grid import Grid
 from numerics.execution.callables import CallablePayoff
-from numerics.execution.sources import Controls, Source
+from numerics.execution.sources import Controls, Line, Source
 from numerics.noise.construction import construct
 from numerics.problems.problem import Problem
 from numerics.problems.symbols import HORIZON
@@ -39,6 +39,9 @@ class Model:
     #: Computed beside the expectations, for use as `controls`.
     companions: tuple[Expr, ...] = ()
     controls: Controls | None = None
+    line: Line | None = None
+    #: Which of the turned normals is widened, if any.
+    widened: int | None = 0
 
     @cached_property
     def observables(self) -> Observables:
@@ -74,7 +77,7 @@ class Model:
             method.constants,
             grid.times,
             observed,
-            construct(grid, method.layout, method.mixing, self.rotation),
+            construct(grid, method.layout, method.mixing, self.rotation, self.widened),
             self.sampler,
             deadline or Deadline(),
         )
@@ -92,7 +95,9 @@ class Model:
             and any(f.uses("path") for f in functions.values())
         ):
             raise InputError("a payoff takes `path`, but the problem has no `dates`. Give them.")
-        return Source(plan, self.backend, functions, constants, tuple(states), dates, self.controls)
+        return Source(
+            plan, self.backend, functions, constants, tuple(states), dates, self.controls, self.line
+        )
 
 
 def _is_function(expectation: Any) -> bool:

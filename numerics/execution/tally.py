@@ -1,11 +1,12 @@
 """Running sums over paths, whose size does not grow with the number of paths."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from numerics.backends.plan import Outcome
+from numerics.backends.plan import Block, Outcome
 from numerics.core.arrays import HUGE, Floats
 from numerics.noise.points import BITS
 
@@ -25,9 +26,9 @@ class Part:
     diagnostics: Mapping[str, Floats]
 
     @staticmethod
-    def of(outcome: Outcome, start: int, centre: Floats) -> "Part":
+    def of(outcome: Outcome, block: Block, centre: Floats) -> "Part":
         """Overwrites the outcome."""
-        payoffs = outcome.payoffs
+        payoffs, start = outcome.payoffs, block.start
         count = payoffs.shape[-1]
         first, last = np.searchsorted(_ENDS, [start, start + count - 1], side="right")
         edges = np.concatenate([[0], _ENDS[first:last] - start, [count]])
@@ -62,6 +63,10 @@ class Tally:
         self.centre = centre
         self._statistics = np.zeros((6, len(centre), replicates, len(_ENDS)))
         self._diagnostics: dict[str, Floats] = {}
+
+    @property
+    def summary(self) -> Callable[[Outcome, Block], Part]:
+        return partial(Part.of, centre=self.centre)
 
     def add(self, first_replicate: int, part: Part) -> None:
         *_, replicates, shells = part.statistics.shape

@@ -13,30 +13,44 @@ from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import chain, islice
+from typing import Any, Protocol
 
 from freelie import InputError
 from numerics.backends.choice import NUMPY
 from numerics.backends.deadline import Deadline
-from numerics.backends.plan import Block, CutShortError, OutOfTimeError
-from numerics.core.arrays import Floats
+from numerics.backends.plan import Block, CutShortError, Outcome, OutOfTimeError
 from numerics.execution.executors import Pool
 from numerics.execution.sources import Source
-from numerics.execution.tally import Part, Tally
 
 #: Operations in one task: some milliseconds for a thread, and far more for another process.
 _THREAD_TASK, _REMOTE_TASK = 1 << 28, 1 << 32
 #: Seconds beyond the limit that the first paths may take, so that there is some estimate.
 _GRACE = 2.0
+#: Seconds of imports, proofs and compiling that do not count against the limit.
+FREE_SETUP = 5.0
 #: Seconds to wait for the sums of a finished task, which may have been lost with its worker.
 _FETCH = 2.0
 
 
+#: What is kept of a block. It can be pickled.
+Summary = Callable[[Outcome, Block], Any]
+
+
+class Sink(Protocol):
+    """Where the summaries of blocks go, each with the number that its job gave it."""
+
+    @property
+    def summary(self) -> Summary: ...
+
+    def add(self, place: int, part: Any, /) -> None: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Job:
-    """Blocks of one source, to be added to one tally."""
+    """Blocks of one source, to be added to one tally or other sink."""
 
     source: Source
-    tally: Tally
+    tally: Sink
     blocks: Iterable[tuple[int, Block]]
 
 
@@ -48,21 +62,21 @@ class _Task:
     blocks: list[tuple[int, Block]]
 
     @property
-    def arguments(self) -> tuple[Source, list[Block], Floats]:
-        return self.job.source, [block for _, block in self.blocks], self.job.tally.centre
+    def arguments(self) -> tuple[Source, list[Block], Summary]:
+        return self.job.source, [block for _, block in self.blocks], self.job.tally.summary
 
 
-def _compute(source: Source, blocks: list[Block], centre: Floats) -> list[Part]:
+def _compute(source: Source, blocks: list[Block], summary: Summary) -> list[Any]:
     """The sums of the blocks, or of as many as there was time for."""
     parts = []
     with suppress(OutOfTimeError):
         for block in blocks:
             source.plan.check_time()
-            parts.append(Part.of(source.outcome(block), block.start, centre))
+            parts.append(summary(source.outcome(block), block))
     return parts
 
 
-def _fetched(future: Future[list[Part]]) -> list[Part] | None:
+def _fetched(future: Future[list[Any]]) -> list[Any] | None:
     """The task's sums, if they are ready."""
     if not future.done():
         return None
@@ -113,7 +127,9 @@ class Workers:
             self._move_deadline()
 
     def _move_deadline(self) -> None:
-        self.deadline.seconds = self.max_seconds + self.preparing + (0 if self.paths else _GRACE)
+        self.deadline.seconds = (
+            self.max_seconds + min(self.preparing, FREE_SETUP) + (0 if self.paths else _GRACE)
+        )
 
     def close(self) -> None:
         if self._own is not None:
@@ -136,17 +152,17 @@ class Workers:
             size = (_THREAD_TASK if local else _REMOTE_TASK) // (
                 32 if source.backend == NUMPY else 1
             )
-            count = max(1, size // (source.block_size * source.plan.cost))
+            count = max(1, size // (source.block_size * source.cost))
             blocks = iter(job.blocks)
             while some := list(islice(blocks, count if local else min(count, self._most_blocks))):
                 # Remote tasks are long. The first are kept short, for an early estimate.
                 self._most_blocks = min(4 * self._most_blocks, _REMOTE_TASK)
                 yield _Task(job, some)
 
-    def _add(self, task: _Task, parts: list[Part]) -> None:
+    def _add(self, task: _Task, parts: list[Any]) -> None:
         for (first, block), part in zip(task.blocks, parts, strict=False):
             task.job.tally.add(first, part)
-            self.paths += len(block.keys) * block.count
+            self.paths += len(block.keys) * block.count * task.job.source.copies
         self._move_deadline()
         if len(parts) < len(task.blocks):
             raise OutOfTimeError
@@ -167,7 +183,7 @@ class Workers:
 
     def _share(self, pool: Pool, tasks: Iterator[_Task]) -> None:
         # Only a few tasks are out at a time, so that memory does not grow with the work.
-        pending: deque[tuple[_Task, Future[list[Part]]]] = deque()
+        pending: deque[tuple[_Task, Future[list[Any]]]] = deque()
         task = next(tasks, None)
         try:
             while task is not None or pending:
@@ -189,7 +205,7 @@ class Workers:
                 pool.halt(self.deadline, [future for _, future in pending])
             raise
 
-    def _salvage(self, pending: deque[tuple[_Task, Future[list[Part]]]]) -> None:
+    def _salvage(self, pending: deque[tuple[_Task, Future[list[Any]]]]) -> None:
         """Keep what was finished ahead of its turn on the grid in hand, up to any failure."""
         with suppress(Exception):
             for task, future in pending:

@@ -9,7 +9,7 @@ appends coordinates, so that one point gives closely coupled paths on every grid
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -41,13 +41,31 @@ class Construction:
     normals: Integers
     maps: tuple[LinearMaps, ...]
     first_rows: Integers
-    #: The last row keeps the first normal as it was before it was multiplied by `widening`.
+    #: The last row keeps the normal that is multiplied by `widening`, or else the first, as drawn.
     height: int
     widening: float
 
+    def apply_maps(self, noise: Floats) -> None:
+        """To coordinates in their rows, by row and point."""
+        for maps in self.maps:
+            # einsum does not call BLAS, whose rounding can depend on its number of threads.
+            noise[maps.outputs] = np.einsum("oi,bip->bop", maps.matrix, noise[maps.inputs])
+
+    @cached_property
+    def leading_direction(self) -> Floats:
+        """The change in each row for a unit change of the first normal."""
+        noise = np.zeros((self.height, 1))
+        noise[self.rows[self.normals[:1]]] = 1
+        self.apply_maps(noise)
+        return noise[:, 0]
+
 
 def construct(
-    grid: Grid, layout: Layout, mixing: Floats | None, rotation: Floats | None
+    grid: Grid,
+    layout: Layout,
+    mixing: Floats | None,
+    rotation: Floats | None,
+    widened: int | None = 0,
 ) -> Construction:
     """Turn the leading normals by `rotation`, build the path, and correlate it by `mixing`."""
     splits, slots = _tree(grid, layout)
@@ -58,10 +76,12 @@ def construct(
     coins = (np.arange(count)[: layout.coins] + 1) * layout.width - 1
     rows = np.sort(np.concatenate([normals, coins]))
     maps = list(splits)
+    widening = WIDENING if widened is not None and widened < turned else 1.0
     if rotation is not None:
+        column = (widened or 0) % turned
         read = np.count_nonzero(normals[:turned] < grid.steps * layout.width)
-        matrix = np.vstack([rotation[:read], np.eye(1, turned)])
-        matrix[:read, 0] *= WIDENING
+        matrix = np.vstack([rotation[:read], np.eye(1, turned, column)])
+        matrix[:read, column] *= widening
         outputs = np.append(normals[:read], count * layout.width)
         maps.insert(0, LinearMaps(matrix, normals[None, :turned], outputs[None]))
     if mixing is not None and mixing.size:
@@ -73,7 +93,7 @@ def construct(
         tuple(maps),
         slots * layout.width,
         count * layout.width + 1,
-        1.0 if rotation is None else WIDENING,
+        widening,
     )
 
 

@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from numerics.core.arrays import Floats
 from numerics.core.lanes import Value
 
 BITS = 32
@@ -109,3 +110,12 @@ def coordinates(
     words = [random_word(streams[:sobol], np.array([k], np.uint64)) >> 32 for k in range(4)]
     points[:sobol] = reverse_bits(scramble(plain, *(word.astype(np.uint32) for word in words)))
     return points
+
+
+def first_normals(keys: NDArray[np.uint64], start: int, count: int, sampler: str) -> Floats:
+    """The normal that coordinate 0 stands for, by replicate and point."""
+    from scipy.special import ndtri
+
+    return np.asarray(
+        ndtri((coordinates(keys, start, count, 1, int(sampler == "sobol"))[0] + 0.5) * 2.0**-BITS)
+    )

@@ -86,8 +86,11 @@ class Problem:
     """The full matrix, in the order of `sde.noises`."""
     dates: tuple[float, ...]
     """Sorted, distinct and in [0, T]."""
+    correlated: tuple[tuple[int, int], ...]
+    """The pairs of noises whose correlation is given, even by a parameter that is now 0."""
     warnings: tuple[str, ...]
     """What was read in one way but may have been meant in another."""
+    _suggested: tuple[Expr, ...] = ()
     _definition: _Definition
     _values: dict[Symbol, float]
 
@@ -162,12 +165,6 @@ class Problem:
         """What to average, by name: an expression, or the user's own function."""
         return MappingProxyType(self._definition.expectations)
 
-    @property
-    def correlated(self) -> tuple[tuple[int, int], ...]:
-        """The pairs of noises whose correlation is given, even by a parameter that is now 0."""
-        given = self._definition.settings.correlation
-        return tuple(sorted({(min(i, j), max(i, j)) for i, j, e in given if i != j and e != 0}))
-
     def with_values(
         self, values: Mapping[Any, object] | None = None, /, **more: object
     ) -> "Problem":
@@ -211,6 +208,15 @@ class Problem:
             initial=settings.initial_values(values),
             correlation=settings.correlation_matrix(values, definition.sde.noises),
             dates=settings.date_values(values),
+            correlated=tuple(
+                sorted(
+                    {
+                        (min(i, j), max(i, j))
+                        for i, j, e in settings.correlation
+                        if i != j and e != 0
+                    }
+                )
+            ),
         )
         for check, parts in ((number, definition.constants), (time_value, definition.times)):
             for where, formulas in parts.items():
@@ -256,6 +262,28 @@ def load_problem(problem: "str | os.PathLike[str] | Problem") -> Problem:
     parts.setdefault("name", Path(path).stem)
     with located(str(problem)):
         return Problem(**parts)
+
+
+def restated(
+    problem: Problem,
+    expectations: Mapping[str, Payoff],
+    values: Mapping[Symbol, float],
+    **attributes: object,
+) -> Problem:
+    """For the simulator's own use: a problem with the same answers, whose values cannot change."""
+    new = Problem.__new__(Problem)
+    definition = replace(problem._definition, expectations=expectations)
+    vars(new).update(vars(problem), _definition=definition, _values=dict(values), **attributes)
+    return new
+
+
+def is_restated(problem: Problem) -> bool:
+    return problem.sde is not problem._definition.sde
+
+
+def suggested_controls(problem: Problem) -> tuple[Expr, ...]:
+    """Functions of the final state that `restated` named as good control variates."""
+    return problem._suggested
 
 
 def _one_or_many(value: object) -> list[Any]:

@@ -98,6 +98,12 @@ class Magnitude(_ByCases):
         return Choose(AtLeast(self.args[0], 0), slopes[0], -slopes[0])
 
 
+class NormalTail(sympy.Function):  # type: ignore[misc]
+    """Φ(-a), which SymPy's erfc would rewrite as 1 - Φ(a). No user writes it."""
+
+    nargs = 1
+
+
 class PathFunctional(sympy.Function):  # type: ignore[misc]
     """A function of the path before T. It occurs in expectations only, and is never nested.
 

@@ -4,13 +4,14 @@ They never ask which stepper it is. Every coefficient arrives from the verifier.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from sympy import Expr
 
 from numerics.analysis.equations import Equations, System
+from numerics.analysis.known_means import KnownMean
 from numerics.analysis.scouting import Survey
 from numerics.core.arrays import Floats
 from numerics.core.grid import Grid
@@ -32,24 +33,29 @@ LEFT_THE_DOMAIN = "paths of the higher-order schemes left the coefficients' doma
 class BoundaryLayer:
     """Where a step does not resolve a state beside a wall.
 
-    The variance there is `strength`·distance^(2β) in a unit of time.
+    The state is `place` + `side`·y^(1/`power`), and y has the variance `strength`·y^(2β).
     """
 
     row: int
     strength: float
-    #: The state spends a share of its time in the layer that is like h to this power.
+    #: In the layer, the chance of being below y is like y to this power. It is 0 where paths stick.
     exponent: float
     beta: float = 0.5
-    #: Where the wall is, and the sign of the way into the domain.
     place: float = 0.0
     side: float = 1.0
-    #: The share of the paths in the layer that the step may put in the wrong part of it.
-    defect: float = 1.0
+    power: float = 1.0
+    #: Whether paths that reach the wall stay there, so that the step gets its chance nearly right.
+    absorbing: bool = False
 
-    def points(self, step: float, shares: Sequence[float]) -> Floats:
-        """The state at these shares of the layer's width, as a column."""
-        width = (self.strength * step) ** (1 / (2 - 2 * self.beta))
-        return np.asarray(self.place + self.side * width * np.array(shares)[:, None])
+    def width(self, step: float) -> float:
+        """The y from which the noise of half a step can carry a path to the wall."""
+        return float((self.strength * step / 2) ** (1 / (2 - 2 * self.beta)))
+
+    def state(self, y: Floats) -> Floats:
+        return np.asarray(self.place + self.side * y ** (1 / self.power))
+
+    def distance(self, state: Floats) -> Floats:
+        return np.asarray(np.maximum(self.side * (state - self.place), 0) ** self.power)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +76,8 @@ class Method:
     least_steps: float = 1.0
     layers: tuple[BoundaryLayer, ...] = ()
     #: Parts of the payoffs whose means are known and worth using as control variates.
-    known_means: Callable[[], Mapping[Expr, float]] = dict
+    #: With True, more are sought, for a run that is long enough to repay them.
+    known_means: Callable[[bool], Mapping[Expr, KnownMean]] = lambda _: {}
     #: Numbers that the stepper looks up, and that can change without a new kernel.
     constants: Floats = field(default_factory=lambda: np.zeros(0))
     #: Whether a root's argument counts as 0 while it is negative.
@@ -85,6 +92,12 @@ class Method:
     @property
     def equations(self) -> Equations:
         return self.system.equations
+
+    @property
+    def smooth(self) -> bool:
+        """Whether a path is a smooth function of its normals, with no sudden partings."""
+        regular = self.rates == Rates.smooth(self.weak_order)
+        return regular and not self.survey.parting
 
     @property
     def coarsest(self) -> Grid:

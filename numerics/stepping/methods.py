@@ -49,11 +49,12 @@ def methods_for(
     if scheme is not None:
         own = isinstance(scheme, str) and any(f.name == scheme.casefold() for f in FAMILIES)
         wanted = scheme.casefold() if own else verified_scheme(scheme)
-        yield next(method for f in FAMILIES if (method := f.asked_for(situation, wanted)))
+        method = next(found for f in FAMILIES if (found := f.asked_for(situation, wanted)))
+        yield method.doubted(situation.lost_mass)
         return
     obstacle = ""
     for family in FAMILIES:
         offer = family.offer(situation, obstacle)
         if isinstance(offer, Method):
-            yield offer
+            yield offer.doubted(situation.lost_mass)
         obstacle = LEFT_THE_DOMAIN if isinstance(offer, Method) else offer

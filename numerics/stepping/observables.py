@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from math import inf
 from typing import Any
 
@@ -12,12 +12,14 @@ from numerics.analysis.equations import (
     CONDITIONS,
     KINKS,
     MIDDLE,
+    SLACK,
     Equations,
     parts_of,
     rewrite,
     switch,
 )
 from numerics.analysis.formulas import Formulas
+from numerics.analysis.pieces import is_tame, pieces_of
 from numerics.analysis.singularities import singularities_of, truncated
 from numerics.core.grid import SAME_TIME
 from numerics.problems.symbols import (
@@ -34,6 +36,8 @@ from numerics.problems.symbols import (
     Greater,
     Larger,
     Magnitude,
+    NormalTail,
+    PathFunctional,
     Smaller,
 )
 from numerics.stepping.program import SURVIVAL, Outputs, Program
@@ -52,7 +56,7 @@ _FOLDS: dict[Any, tuple[float, Callable[..., Expr]]] = {
 #: The most conditions and kinks of one payoff that the pilot run looks at.
 _MOST_SWITCHES = 16
 #: Functions that are constant over a range, if only by underflow.
-_FLAT = (*CONDITIONS, *KINKS, erf, exp, tanh)
+_FLAT = (*CONDITIONS, *KINKS, erf, exp, tanh, NormalTail)
 
 
 @dataclass(frozen=True)
@@ -76,6 +80,18 @@ class PayoffShape:
         return [] if self.value is None else [self.value, *self.switches]
 
 
+@dataclass(frozen=True)
+class SmoothPieces:
+    """From the parameters and the final states and trackers."""
+
+    #: The smooth expressions at whose zeros the payoff has its kinks and jumps.
+    edges: Formulas
+    #: The payoff, given also a 1 for each of those that is positive and a 0 for the others.
+    piece: Formulas
+    #: No edge or piece can have a narrow feature of its own, or a kink from a date before T.
+    tame: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Observables:
     """A program whose outputs are NaN for a path that went wrong, and what is known of them."""
@@ -87,6 +103,8 @@ class Observables:
     #: The change in a payoff when one of its conditions is turned the other way.
     flipped: Formulas
     shapes: tuple[PayoffShape, ...]
+    #: Of each payoff, unless it is a Python function or has too many.
+    pieces: tuple[SmoothPieces | None, ...]
     control_shapes: tuple[PayoffShape, ...]
 
 
@@ -145,6 +163,8 @@ def observables_of(
     payoffs = []
     for written in (*expectations, *controls):
         payoff = Integer(0) if written is None else written
+        if equations.inexact:
+            payoff = rewrite(payoff, partial(_with_slack, equations.inexact))
         if truncates:
             payoff = truncated(payoff, equations)
         payoffs.append(rewrite(payoff, trackers.functional).xreplace({TIME: HORIZON}))
@@ -153,6 +173,7 @@ def observables_of(
     diagnostics = {}
     if truncates and roots:
         below = Add(*(Larger(-root, 0) for root in dict.fromkeys([*roots, *equations.nonnegative])))
+        below = Larger(below - SLACK, 0) if equations.inexact else below
         depth = trackers.add("depth", 0.0, lambda kept: Larger(kept, below))
         diagnostics = {DEPTH: depth, TRUNCATED: Greater(depth, 0)}
     else:
@@ -218,7 +239,35 @@ def observables_of(
         flipped += turned
     formulas = Formulas.of(inputs, features), Formulas.of(inputs, flipped)
     shapes = tuple(described[: outputs.payoffs]), tuple(described[outputs.payoffs :])
-    return Observables(program, tuple(trackers.starts), *formulas, *shapes)
+
+    def smooth_pieces(written: Expr | None, payoff: Expr) -> SmoothPieces | None:
+        if written is None or not (found := pieces_of(payoff, varying)):
+            return None
+        edges = Formulas.of(inputs, [edge for _, edge in found.signs])
+        piece = Formulas.of([*inputs, *dict(found.signs)], [found.formula])
+        written_parts = [part for part in parts_of([written]) if isinstance(part, PathFunctional)]
+        extreme = any(part.func in (DateMax, DateMin) for part in written_parts)
+        kinked = any(
+            equations.moves(p) for p in parts_of(written_parts) if isinstance(p, CONDITIONS + KINKS)
+        )
+        formulas = [
+            found.formula,
+            *(edge for _, edge in found.signs),
+            *(p.args[0] for p in written_parts),
+        ]
+        return SmoothPieces(
+            edges, piece, not (extreme or kinked) and all(is_tame(e, varying) for e in formulas)
+        )
+
+    pieces = tuple(map(smooth_pieces, expectations, payoffs))
+    return Observables(program, tuple(trackers.starts), *formulas, shapes[0], pieces, shapes[1])
+
+
+def _with_slack(states: tuple[Symbol, ...], part: Expr) -> Expr:
+    """Two sides that differ by rounding alone are equal, as they are for a path on a wall."""
+    if not (isinstance(part, CONDITIONS) and part.has(*states)):
+        return part
+    return part.func(part.args[0] + (SLACK if part.func is AtLeast else -SLACK), part.args[1])
 
 
 def _dependencies(equations: Equations, payoff: Expr | None) -> tuple[int, ...]:

@@ -1,7 +1,7 @@
 """How fast a stepper's bias may be assumed to fall."""
 
 from dataclasses import dataclass
-from math import sqrt
+from math import inf, sqrt
 
 #: No bias is believed to fall by more than this when the steps are halved, since a faster term
 #: may hide a slower one.
@@ -17,6 +17,8 @@ class Rates:
     discontinuous: float
     #: The most that is believed, even if more is observed.
     ceiling: float
+    #: The same for a payoff that jumps exactly where some paths end.
+    atomic: float = inf
 
     @staticmethod
     def smooth(weak_order: int) -> "Rates":
@@ -25,7 +27,9 @@ class Rates:
         return Rates(min(max(2.0, nominal / 2), _FASTEST), 2.0, min(nominal, _FASTEST))
 
 
-#: Where theory backs no more than order ½: at kinks and jumps in the noise, and at truncated roots.
-IRREGULAR = Rates(sqrt(2), sqrt(2), 2.0)
-#: The noise averages out a kink or a jump in the drift, which leaves order 1 or more.
-ROUGH_DRIFT = Rates(2.0, 2.0, 2.0)
+#: Where theory backs no more than order ½: at kinks and jumps in the noise, at truncated
+#: roots and at singular times.
+IRREGULAR = Rates(sqrt(2), sqrt(2), 2.0, atomic=sqrt(2))
+#: The noise averages out a kink or a jump in the drift, which leaves order 1 or more; but a
+#: payoff can ask whether a switch was ever touched, which converges with order ½.
+ROUGH_DRIFT = Rates(2.0, 2.0, 2.0, atomic=sqrt(2))

@@ -9,10 +9,11 @@ from sympy import Expr
 
 from numerics.analysis.boundaries import Boundaries, boundaries_of, singular_states
 from numerics.analysis.equations import Equations, System
-from numerics.analysis.known_means import known_means
+from numerics.analysis.known_means import KnownMean, growth_of, known_means
 from numerics.analysis.scouting import Survey, survey_of
 from numerics.analysis.singularities import Singularities, singularities_of
 from numerics.analysis.square_roots import Factor, steps_to_resolve
+from numerics.analysis.variables import untamed
 from numerics.core.arrays import Floats
 from numerics.core.bases import square_root
 from numerics.core.layout import Layout
@@ -84,13 +85,15 @@ class Situation:
 
     def rates(self, weak_order: int) -> Rates:
         """For a scheme that assumes smooth coefficients."""
-        if self.irregular:
-            return IRREGULAR if self.unsmooth_noise else ROUGH_DRIFT
-        return Rates.smooth(min(weak_order, 2) if self.equations.stepwise else weak_order)
+        if self.equations.stepwise or self.unsmooth_noise:
+            return IRREGULAR
+        return (
+            ROUGH_DRIFT if self.irregular or self.survey.steep_drift else Rates.smooth(weak_order)
+        )
 
-    def known_means(self) -> Mapping[Expr, float]:
+    def known_means(self, thorough: bool) -> Mapping[Expr, KnownMean]:
         rows = tuple(factor.shape.row for factor in self.factors)
-        return known_means(self.problem, self.system, rows)
+        return known_means(self.problem, self.system, rows, thorough)
 
     # The rest say, in words, what the Stratonovich form gets wrong with no NaN to give it away.
 
@@ -121,6 +124,23 @@ class Situation:
         own = {self.equations.states[factor.shape.row] for factor in self.factors}
         others = singular_states(self.equations) - own
         return self.boundaries.near(others) if others else ""
+
+    @property
+    def lost_mass(self) -> str:
+        """A doubt about every scheme."""
+        if not singular_states(self.equations) - {
+            self.equations.states[f.shape.row] for f in self.factors
+        }:
+            return ""
+        for x in untamed(self.survey):
+            payoffs = self.problem.expectations.values()
+            if any(not isinstance(e, Expr) or growth_of(self.system, e, [x]) >= 1 for e in payoffs):
+                return (
+                    f"the noise of {x.name} grows faster than it does in both directions, so it "
+                    "may be a strict local martingale, whose mean no scheme follows. A bounded "
+                    "payoff is safe."
+                )
+        return ""
 
     @property
     def ambiguous(self) -> str:

@@ -5,45 +5,67 @@ of the price away from a call removes that tail, as put-call parity would. Any b
 the scheme has in the control becomes part of the bias that the run measures.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-from sympy import exp
+from sympy import Expr, exp
 
+from numerics.analysis.known_means import KnownMean
 from numerics.core.arrays import Flags, Floats
 from numerics.core.grid import Grid
 from numerics.execution.model import Loader, Model
 from numerics.execution.sources import Controls, Source
-from numerics.variance.pilot import CONTROLS, features_of, plain_run
+from numerics.variance.pilot import CONTROLS, Target, features_of, plain_run
+
+#: A run whose spread is this many tolerances takes a tenth of a second, and repays more controls.
+_LONG_RUN = 150
+#: Paths to fit the slopes: of the first few controls, and of many that are nearly collinear.
+_PATHS, _MORE_PATHS = 2048, 16384
 
 
-def with_controls(model: Model, grid: Grid, seed: int, load: Loader) -> Model:
+def with_controls(model: Model, grid: Grid, seed: int, load: Loader, target: Target) -> Model:
     """The model with control variates fitted on this grid, if its method knows any means."""
-    means = model.method.known_means()
-    if not means:
+    if not (means := model.method.known_means(False)):
         return model
+    fitted, left = _fitted(model, means, load, grid, seed, _PATHS)
+    spread = np.nan_to_num(left.std(1))
+    if (spread < _LONG_RUN * target(np.abs(np.nan_to_num(left.mean(1))), spread)).all():
+        return fitted
+    more = model.method.known_means(True)
+    return _fitted(model, more, load, grid, seed, _MORE_PATHS)[0]
+
+
+def _fitted(
+    model: Model, means: Mapping[Expr, KnownMean], load: Loader, grid: Grid, seed: int, paths: int
+) -> tuple[Model, Floats]:
+    """The model with these controls, and the payoffs that then remain on the paths of the fit."""
     model = replace(model, companions=tuple(means), controls=None)
     source = load(model, grid)
-    outcome = plain_run(source, seed, CONTROLS, 4096)
+    outcome = plain_run(source, seed, CONTROLS, paths)
     payoffs, controls = outcome.payoffs[:, 0], outcome.controls[:, 0]
-    known = np.array([*means.values()])
-    slopes = _least_squares(payoffs, controls)
-    for c in np.flatnonzero(_has_heavy_tail(controls, known)).tolist():
-        far = _far_slopes(model, source, outcome.record[0, :, 0, :32], c)
-        slopes[:, c] = np.where(np.isfinite(far), far, slopes[:, c])
+    known, heavy = (np.array(column) for column in zip(*means.values(), strict=True))
+    slopes = np.full((len(payoffs), len(controls)), np.nan)
+    for c in np.flatnonzero(heavy & _has_heavy_tail(controls, known)).tolist():
+        slopes[:, c] = _far_slopes(model, source, outcome.record[0, :, 0, :32], c)
+    for payoff, own in zip(payoffs, slopes, strict=True):
+        free = ~np.isfinite(own)
+        rest = payoff - own[~free] @ controls[~free]
+        own[free] = _least_squares(rest[None], controls[free])[0]
     # Single precision hides the last bits, in which back ends and libraries differ.
-    rounded = np.nan_to_num(slopes.astype(np.float32), posinf=0, neginf=0)
-    return replace(model, controls=Controls(known, rounded.astype(float)))
+    rounded = np.nan_to_num(slopes.astype(np.float32), posinf=0, neginf=0).astype(float)
+    left = payoffs - rounded @ (controls - known[:, None])
+    return replace(model, controls=Controls(known, rounded)), left
 
 
 def _least_squares(payoffs: Floats, controls: Floats) -> Floats:
     valid = np.isfinite(payoffs.sum(0) + controls.sum(0))
-    if valid.sum() <= 64:
+    if valid.sum() <= 64 or not len(controls):
         return np.zeros((len(payoffs), len(controls)))
     y, x = (rows[:, valid] - rows[:, valid][:, :1] for rows in (payoffs, controls))
     y, x = y - y.mean(1, keepdims=True), x - x.mean(1, keepdims=True)
     scale = np.maximum(x.std(1), 1e-300)
-    return np.asarray(np.linalg.lstsq((x / scale[:, None]).T, y.T, rcond=1e-6)[0].T / scale)
+    return np.asarray(np.linalg.lstsq((x / scale[:, None]).T, y.T, rcond=1e-4)[0].T / scale)
 
 
 def _has_heavy_tail(controls: Floats, means: Floats) -> Flags:

@@ -11,12 +11,14 @@ import numpy as np
 
 from numerics.analysis.formulas import Formulas
 from numerics.analysis.known_means import ACCURACY
+from numerics.analysis.singular_times import STEP_MEAN_ACCURACY
 from numerics.backends.plan import Outcome
 from numerics.core.arrays import HUGE, Flags, Floats
 from numerics.core.lanes import ARRAYS
 from numerics.execution.model import Model
 from numerics.execution.sources import Source
 from numerics.noise.points import replicate_keys
+from numerics.problems.problem import is_restated
 from numerics.variance.rotation import rotation_for, trends_of
 
 #: The relative error that rounding may leave after one step.
@@ -27,11 +29,15 @@ _BUDGET = 1 << 30
 #: Turning k coordinates costs k² operations in each path, of which this is the most it may take.
 _TURNING_SHARE = 1 / 24
 # The replicates of the small runs. Those of the real run count up from 0.
-PILOT, PROBE, CONTROLS, FLOORS, TRENDS = -1, -2, -3, -4, -5
+PILOT, PROBE, CONTROLS, FLOORS, TRENDS, LINES = -1, -2, -3, -4, -5, -6
+
+
+#: The error that is allowed for values of these sizes and spreads.
+Target = Callable[[Floats, Floats], Floats]
 
 
 def affordable_paths(source: Source, most: int) -> int:
-    return int(np.clip(_BUDGET // source.plan.cost, most // 8, most))
+    return int(np.clip(_BUDGET // source.cost, most // 8, most))
 
 
 def small_run(
@@ -90,15 +96,17 @@ class Pilot:
     rotation: Floats | None
     #: A typical value of each payoff.
     centre: Floats
+    #: Its mean absolute deviation, from the few paths of the pilot.
+    spread: Floats
     #: How much each payoff would change if one of its conditions went the other way.
     jumps: Floats
     #: False for a payoff that no noise reaches.
     noisy: Flags
     discontinuous: Flags
+    #: Whether paths end exactly on one of its conditions, as when it asks if a sum is still 0.
+    atomic: Flags
     #: How much each payoff changes with a relative change of the state, as rounding makes.
     scale: Floats
-    #: Some final states and trackers.
-    final: Floats
 
 
 def _nudged_points(model: Model, source: Source, seed: int, thorough: bool) -> Floats:
@@ -143,10 +151,15 @@ def run_pilot(
         [varies(final, s.depends_on) and (s.opaque or varies(features, s.features)) for s in shapes]
     )
     jumps = [max((_median(np.abs(flipped[k])) for k in s.flipped), default=0.0) for s in shapes]
+    atomic = [s.discontinuous and bool((features[s.switches] == 0).any()) for s in shapes]
     changes = np.abs(features_of(model, source, final[:, 0] * (1 + 2.0**-30)) - features[:, 0])
     scale = 2.0**30 * np.array(
         [_median(changes[s.value]) if s.value is not None else 0.0 for s in shapes]
     )
+    # Means over steps, and closed forms, are less accurate than plain arithmetic.
+    accuracy = STEP_MEAN_ACCURACY if model.method.equations.stepwise else 0.0
+    accuracy += ACCURACY * is_restated(model.problem)
+    scale += np.nan_to_num(np.abs(payoffs[:, 0]), posinf=0).mean(1) * accuracy / ROUNDING
     if controls := model.controls:
         scale += np.abs(controls.slopes) @ np.abs(controls.means) * ACCURACY / ROUNDING
         # A payoff with no kink that the controls account for entirely has no noise left.
@@ -158,12 +171,14 @@ def run_pilot(
         features = np.vstack([features, payoffs[[*source.functions]], final[: len(source.states)]])
     parting = thorough and len(leading) > 0 and model.method.survey.parting
     trends = _trends(source, seed, len(leading), pause) if parting else np.zeros((0, len(leading)))
+    centre = np.array([_median(values[0]) for values in payoffs])
     return Pilot(
         rotation_for(features, leading[:, 0], trends) if len(leading) else None,
-        np.array([_median(values[0]) for values in payoffs]),
+        centre,
+        np.nan_to_num(np.abs(payoffs[:, 0] - centre[:, None]), posinf=0).mean(1),
         np.array(jumps) * noisy,
         noisy,
         np.array([s.discontinuous for s in shapes]) & noisy,
+        np.array(atomic),
         scale,
-        final[:, 0],
     )

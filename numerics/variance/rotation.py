@@ -41,13 +41,13 @@ def rotation_for(features: Floats, points: Floats, trends: Floats) -> Floats | N
     gradients = gradients[real] / size[real, None, None]
     moments = np.einsum("fip,fjp->ij", gradients, gradients) / max(real.sum(), 1)
     moments += _TREND * np.einsum("fi,fj->ij", trends, trends) / max(len(trends), 1)
-    rotation = _eigenvectors(moments)[:, ::-1]
+    rotation = eigenvectors(moments)[:, ::-1]
     if real.any() and points.shape[1] >= 4 * len(points) > 8:
         rotation = _without_cross_terms(rotation, gradients, points, moments)
     return np.ascontiguousarray(rotation)
 
 
-def _eigenvectors(matrix: Floats) -> Floats:
+def eigenvectors(matrix: Floats) -> Floats:
     # Rounding hides the back ends' last bits. The diagonal keeps the original order among
     # directions that the pilot cannot tell apart.
     ties = np.diag(1e-6 / np.arange(1, len(matrix) + 1))
@@ -70,6 +70,6 @@ def _without_cross_terms(
     if explained.max() < 0.6:
         return rotation
     hessian = slopes[np.round(explained, 6).argmax()] @ rest
-    turned = rest @ _eigenvectors((hessian + hessian.T) / (np.abs(hessian).max() + 1e-3))
+    turned = rest @ eigenvectors((hessian + hessian.T) / (np.abs(hessian).max() + 1e-3))
     importance = np.round(np.einsum("ik,ij,jk->k", turned, moments, turned), 7)
     return np.hstack([rotation[:, :1], turned[:, np.argsort(-importance, kind="stable")]])

@@ -97,7 +97,8 @@ def _judge_enclosed(scheme: Scheme, table: "_Table", rational: bool) -> SchemeVe
     from verify.schemes.high_order import check_enclosure
 
     degree = (scheme.degree or 0) | 1
-    if rational and (enclosure := check_enclosure(table.c, table.R, degree, scheme.enclosure)):
+    sound = rational and table.asymmetry() is None
+    if sound and (enclosure := check_enclosure(table.c, table.R, degree, scheme.enclosure)):
         return _enclosed_verdict(scheme, table.numbers, enclosure)
     found = table.scan()
     found.defect = (
@@ -185,7 +186,7 @@ class _Table:
         return self.product.coefficient(word) - target_coefficient(word)
 
     def scan(self) -> _Findings:
-        found = _Findings(self, defect=self._asymmetry())
+        found = _Findings(self, defect=self.asymmetry())
         for weight in range(2, MAX_DEGREE, 2):
             largest = self.find_failure(found, weight)
             if found.failing_word:
@@ -214,7 +215,7 @@ class _Table:
             largest = max(largest, abs(residual))
         return largest
 
-    def _asymmetry(self) -> str | None:
+    def asymmetry(self) -> str | None:
         slack = self.split(self.bounds)[1] if self.bounds else None
         for j in range(self.flows):
             for k in range(j):

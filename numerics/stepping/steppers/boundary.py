@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
 from itertools import accumulate, count
-from math import inf
 
 import numpy as np
 from sympy import Add, Expr, Rational, Symbol
@@ -12,7 +11,7 @@ from sympy import Add, Expr, Rational, Symbol
 from freelie import InputError
 from numerics.analysis.boundaries import Boundaries, covariance_of, singular_states
 from numerics.analysis.directions import Direction, Wall, is_linear, ito_drift
-from numerics.analysis.equations import CONDITIONS, MIDDLE, Equations, parts_of, switch
+from numerics.analysis.equations import CONDITIONS, MIDDLE, SLACK, Equations, parts_of, switch
 from numerics.analysis.formulas import Formulas
 from numerics.analysis.variables import LENGTH, Change
 from numerics.core.layout import Layout
@@ -39,9 +38,8 @@ _MOST_STEPS = 256
 _LARGEST_BLOCK = 16
 #: A tangent that is parallel to the direction puts its wall no further than this many times g.
 _REMOTE = 10**6
-#: One step has the exact chance of absorption. Over several, it errs by up to this share of the
-#: paths that end in the layer (measured on CEV models).
-_DEFECT = 0.003
+#: Rounding moves a conserved sum by less than this share of its terms in a million steps.
+_SLACK = 1e-12
 #: Absorption and clipping leave terms of order 1 to 2, so less than order 2 is believed.
 _RATES = Rates(2.0, 2.0, 3.0)
 
@@ -105,16 +103,21 @@ class BoundaryFamily(Family):
             float(step.extrapolation),
             *_conversions(inner, found.changes),
             inner.parameters.index(LENGTH) if found.changes else None,
+            len(inner.parameters),
         )
-        regular = found.contained and not (situation.irregular or situation.survey.steep)
+        regular = found.contained and situation.rates(2) == Rates.smooth(2)
         least = min(max(rates, default=0.0) / _MODULATION, _MOST_STEPS)
+        inexact = found.inexact
+        slack = _SLACK * (np.abs(situation.system.initial[list(inexact)]).sum() or 1.0)
         method = Method(
             name=self.name,
             stepper=stepper,
             system=replace(
                 situation.system,
-                equations=replace(outer, parameters=inner.parameters),
-                numbers=system.numbers,
+                equations=_as_reported(outer, inner.parameters, found.contained, inexact),
+                numbers=np.append(
+                    situation.system.numbers, [*system.numbers[len(outer.parameters) :], slack]
+                ),
             ),
             layout=Layout(2, len(found.walls), len(found.walls), halves=True),
             mixing=None,
@@ -130,6 +133,22 @@ class BoundaryFamily(Family):
             truncates=True,
         )
         return method.doubted(situation.ambiguous)
+
+
+@lru_cache(maxsize=64)
+def _as_reported(
+    equations: Equations, parameters: tuple[Symbol, ...], contained: bool, inexact: tuple[int, ...]
+) -> Equations:
+    """The equations that the payoffs are read with.
+
+    Where the noise can carry a state below zero, its positive part would break conservation laws.
+    """
+    return replace(
+        equations,
+        parameters=(*parameters, SLACK),
+        nonnegative=equations.nonnegative if contained else (),
+        inexact=tuple(equations.states[row] for row in inexact),
+    )
 
 
 def _final_walls(situation: Situation, block: list[Direction]) -> set[Wall]:
@@ -149,21 +168,21 @@ def _final_walls(situation: Situation, block: list[Direction]) -> set[Wall]:
 def _layers(found: Boundaries) -> Iterator[BoundaryLayer]:
     """Those of the walls that single states can come near."""
     system = found.survey.system
-    states, changed_rows = system.equations.states, [change.row for change in found.changes]
+    equations, changes = system.equations, {change.row: change for change in found.changes}
     for wall in (wall for walls in found.walls.values() for wall in walls if wall.exponent < 1):
-        row, *others = (row for row, x in enumerate(states) if wall.gap.has(x))
-        if others or row in changed_rows or not is_linear(wall.gap, system.equations):
+        (row, slope), *others = equations.gradient(wall.gap).items()
+        if others or not is_linear(wall.gap, equations):
             continue
-        formulas = wall.gap, wall.gap.diff(states[row])
-        gap, slope = system.at(formulas, system.horizon, system.initial)
-        place, side = system.initial[row] - gap / slope, wall.side * np.sign(slope)
-        if wall.push.max() <= 0:
-            yield BoundaryLayer(row, wall.strength, inf, wall.exponent, place, side, _DEFECT)
-            continue
-        # Below ½ the wall is sticky, and above it is never reached.
+        gap, slope = system.at([wall.gap, slope], system.horizon, system.initial)
+        place, side, power = system.initial[row] - gap / slope, wall.side * np.sign(slope), 1.0
+        if change := changes.get(row):
+            place, power = system.at([change.wall, change.power], 0.0, system.initial)
+            side = change.side
+        # Below ½ the wall is sticky. Above it, it is never reached, and the density is bounded.
         feller = 2 * max(wall.push.min(), 0.0) / wall.strength
-        share = 0.0 if wall.exponent < 0.5 else feller if wall.exponent == 0.5 else inf
-        yield BoundaryLayer(row, wall.strength, share, wall.exponent, place, side)
+        share = 0.0 if wall.exponent < 0.5 else feller if wall.exponent == 0.5 else 1.0
+        absorbing = bool(wall.push.max() <= 0)
+        yield BoundaryLayer(row, wall.strength, share, wall.exponent, place, side, power, absorbing)
 
 
 def _inputs(equations: Equations) -> list[Symbol]:
@@ -198,7 +217,9 @@ def _axis(
         slope = direction.slope(gap, equations)
         if is_linear(gap, equations):
             return gap / slope
-        tangent = Add(*(gap.diff(x).xreplace(start) * (x - x0) for x, x0 in start.items()))
+        tangent = Add(
+            *(gap.diff(x).xreplace(start) * (x - x0) for x, x0 in start.items() if gap.has(x))
+        )
         level, slope = gap.xreplace(start), slope.xreplace(start)
         steep = Greater(_REMOTE * Magnitude(slope), Magnitude(level))
         return (level + tangent) / Choose(steep, slope, level / _REMOTE)

@@ -44,7 +44,7 @@ class EulerFamily(Family):
         if isinstance(scheme, str) or not isinstance(scheme.coefficients, EulerStep):
             return None
         equations, order = situation.equations, scheme.weak_order
-        irregular = situation.irregular or situation.singular.partial
+        irregular = situation.irregular or situation.singular.partial or equations.stepwise
         method = Method(
             name=scheme.name,
             stepper=_stepper(equations),

@@ -75,18 +75,24 @@ class SquareRootFamily(Family):
             name=self.name,
             stepper=stepper,
             system=replace(situation.system, equations=equations, numbers=numbers),
-            layout=Layout(2, len(mixing) + len(factors), mixing.shape[1]),
+            layout=Layout(
+                2,
+                len(mixing) + len(factors),
+                mixing.shape[1],
+                halves=mixing.shape[1] == len(factors),
+            ),
             mixing=mixing,
             weak_order=symmetric_splitting(len(factors) + 1, order).order,
             proof="moment conditions and splitting exact; order at zero unproved",
             tableau=tableau,
             rates=IRREGULAR
-            if situation.irregular
+            if situation.irregular or equations.stepwise
             else Rates(2.0, sqrt(2), min(2.0**order, _CEILING)),
             survey=situation.survey,
             least_steps=situation.least_steps,
             layers=tuple(
-                BoundaryLayer(f.shape.row, f.variance, f.feller) for f in factors if f.feller > 0
+                BoundaryLayer(f.shape.row, f.variance, f.feller, absorbing=f.feller <= 0)
+                for f in factors
             ),
             known_means=situation.known_means,
             warnings=warnings,

@@ -72,6 +72,9 @@ class _Local:
             chosen = self.lanes.where(mask, of(k), chosen)
         return chosen
 
+    def after(self, move: Value) -> "_Local":
+        return replace(self, positions=[s + move for s in self.positions])
+
     def by_transition(self, of: Callable[[Transition], Value]) -> Value:
         values = {wall: of(wall) for wall in dict.fromkeys(self.axis.walls)}
         return self.pick(lambda k: values[self.axis.walls[k]])
@@ -208,14 +211,19 @@ class _Halves:
         self.nearer = [self._nearer(point.positions) for point in points]
         points = [replace(p, nearer=masks) for p, masks in zip(points, self.nearer, strict=True)]
         covariance = self._covariance(0, x)
-        y = self._moved(0, x, points, covariance)
+        y, moves = self._moved(0, x, points, covariance)
         if self.block.modulated:
-            before, after = (
-                self._frozen(covariance, points),
-                self._frozen(self._covariance(0, y), self._locals(0, y)),
-            )
+            # A transition follows its own move, and not what the other axes do to its wall.
+            growth = [
+                self.lanes.call("divide", point.after(move).shape, point.shape)
+                for point, move in zip(points, moves, strict=True)
+            ]
             # On a wall, 0/0 says nothing about the coefficient, which then counts as unchanged.
-            self.change = {k: _finite(self.lanes, after[k] - before[k]) for k in before}
+            self.change = {
+                (a, b): _finite(self.lanes, entry - covariance[a][b] * growth[a] * growth[b])
+                for a, row in enumerate(self._covariance(0, y))
+                for b, entry in enumerate(row)
+            }
             for axis in self.block.axes:  # nor is a jump any change to extrapolate
                 old, new = (axis.interfaces(self.lanes, *self._inputs(0, p))[::2] for p in (x, y))
                 for crossed in (a * b < 0.0 for a, b in zip(old, new, strict=True)):
@@ -224,35 +232,26 @@ class _Halves:
                     }
         return y
 
-    def _frozen(
-        self, covariance: list[list[Value]], points: list[_Local]
-    ) -> dict[tuple[int, int], Value]:
-        """The coefficients c that a half step holds fixed."""
-        return {
-            (a, b): self.lanes.call("divide", entry, points[a].shape * points[b].shape)
-            for a, row in enumerate(covariance)
-            for b, entry in enumerate(row)
-        }
-
     def second(self, x: State) -> State:
         points, covariance = self._locals(1, x), self._covariance(1, x)
         for (a, b), change in self.change.items() if self.block.modulated else ():
-            more = self.extrapolation * change * points[a].shape * points[b].shape
+            more = self.extrapolation * change
             covariance[a][b] = covariance[a][b] + (
                 _clipped(self.lanes, more, covariance[a][a]) if a == b else more
             )
-        return self._moved(1, x, points, covariance)
+        return self._moved(1, x, points, covariance)[0]
 
     def _moved(
         self, half: int, x: State, points: list[_Local], covariance: list[list[Value]]
-    ) -> State:
+    ) -> tuple[State, State]:
+        """The state after a half step, and each axis's move."""
         lanes, step, duration = self.lanes, self.step, self.share * self.step.length
 
         def along(axis: Axis, move: Value, x: State) -> State:
             parts = dict(zip(axis.rows, axis.vector(lanes, *step.parameters), strict=True))
             return [value + parts[i] * move if i in parts else value for i, value in enumerate(x)]
 
-        y, normals = x, []
+        y, normals, moves = x, [], []
         for point, row, mixing in zip(
             points, covariance, _cholesky(lanes, covariance), strict=True
         ):
@@ -272,7 +271,8 @@ class _Halves:
                     axis.interfaces(lanes, *self._inputs(half, x)), variance, z, move
                 )
             y = along(axis, move, y)
-        return y
+            moves.append(move)
+        return y, moves
 
 
 @dataclass(frozen=True)
@@ -288,9 +288,11 @@ class WeakTrapezoidal(Stepper):
     back: Formulas
     #: The place of the step's length among the parameters, if the coefficients need it.
     length: int | None
+    #: How many of the parameters are for the equations. Any others are for the payoffs.
+    parameters: int
 
     def __call__(self, step: Step, x: State) -> State:
-        lanes, parameters = step.lanes, list(step.parameters)
+        lanes, parameters = step.lanes, list(step.parameters[: self.parameters])
         if self.length is not None:
             parameters[self.length] = step.length
         finish = step.finish

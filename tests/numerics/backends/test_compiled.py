@@ -74,10 +74,10 @@ def test_the_last_points_of_the_sequence_agree():
 def test_new_values_need_no_new_kernel():
     problem = load_problem("heston")
     simulate(problem, tol=0.5, backend="numba")
-    misses = compiled.load.cache_info().misses
+    misses = compiled._slot.cache_info().misses
     for changes in ({"rho": 0, "K": 90}, {"xi": 1, "T": 2, "S": 120, "kappa": 0.3}):
         assert simulate(problem.with_values(changes), tol=0.5, backend="numba").converged
-    assert compiled.load.cache_info().misses == misses
+    assert compiled._slot.cache_info().misses == misses
 
 
 def test_users_names_stay_out_of_the_kernel(sde):

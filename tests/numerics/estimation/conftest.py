@@ -11,7 +11,7 @@ from numerics.core.grid import Grid
 from numerics.estimation.decay import Convergence
 from numerics.estimation.evidence import Evidence, Failures
 from numerics.estimation.hierarchy import REPLICATES, Hierarchy, Level
-from numerics.execution.tally import Part, Tally
+from numerics.execution.tally import Tally
 from numerics.variance.pilot import Pilot
 from numerics.variance.tails import TailProbe
 
@@ -28,17 +28,18 @@ def _hierarchy_of(payoffs, *, centre=0.0, jump=0.0, floor=0.0, failing=0.0, far=
     for k, values in enumerate(payoffs):
         grid, tally = Grid.through([], 1.0, 2**k), Tally(centre, REPLICATES)
         outcome = Outcome(np.array([values], float), None, {}, np.ones(values.shape), None)
-        tally.add(0, Part.of(outcome, 0, centre))
-        source = SimpleNamespace(plan=SimpleNamespace(cost=grid.steps))
+        tally.add(0, tally.summary(outcome, SimpleNamespace(start=0)))
+        source = SimpleNamespace(cost=grid.steps)
         levels.append(Level(grid, source, tally, values.shape[1]))
     pilot = Pilot(
         rotation=None,
         centre=centre,
+        spread=np.ones(1),
         jumps=np.array([jump], float),
         noisy=np.array([True]),
         discontinuous=np.array([jump > 0]),
+        atomic=np.array([False]),
         scale=np.zeros(1),
-        final=None,
     )
     evidence = Evidence(
         assumed=_convergence(**assumed),

@@ -5,7 +5,7 @@ from math import log2
 import numpy as np
 import pytest
 from pytest import approx
-from scipy.stats import binom
+from scipy.stats import binom, gamma
 
 from numerics.core.grid import Grid
 from numerics.estimation.assumptions import assumed_convergence
@@ -13,6 +13,7 @@ from numerics.estimation.evidence import Failures
 from numerics.execution.model import Model
 from numerics.stepping.methods import methods_for
 from numerics.variance.pilot import run_pilot
+from numerics.variance.resolution import bias_floor
 
 
 def assumed(problem, scheme, *payoffs):
@@ -21,7 +22,7 @@ def assumed(problem, scheme, *payoffs):
     source = model.source(Grid.through([], 1.0, 4))
     with np.errstate(all="ignore"):
         pilot = run_pilot(model, source, 0, lambda: None, thorough=False)
-        return assumed_convergence(model, pilot, source)
+        return assumed_convergence(model.method, pilot.discontinuous, pilot.atomic)
 
 
 def test_a_payoff_with_a_jump_is_assumed_to_have_order_one(sde):
@@ -30,13 +31,17 @@ def test_a_payoff_with_a_jump_is_assumed_to_have_order_one(sde):
     assert np.log2(found.prior) == approx([2, 1])
 
 
-def test_a_power_at_a_square_root_boundary_limits_the_order(sde):
-    """Near 0 the density is like v^(f - 1), with f = 2a/ξ², so v^α has h^(f + α) below h."""
-    problem = sde("v", dv="(0.15 - v)*dt + sqrt(v)*dW", v=0.2)
-    found = assumed(problem, "qe", "v^0.25", "sqrt(v)", "v")
-    assert np.log2(found.ceiling[:2]) == approx([0.3 + 0.25, 0.3 + 0.5])
-    assert found.ceiling[2] > 2
-    assert (found.prior <= found.ceiling).all()
+def test_the_floor_in_a_layer_is_the_chance_that_it_hides(sde):
+    """Stationary v has the law Gamma(0.3, ½), and a step of 1/8 cannot see a threshold at 1e-4."""
+    problem = sde("v", dv="(0.15 - v)*dt + sqrt(v)*dW", v=0.15, T=4).with_expectations(
+        {"hidden": "v < 1e-4", "python": lambda v: v < 1e-4, "parabola": "v^2", "far": "v > 1"}
+    )
+    model = Model(problem, next(methods_for(problem, "boundary", None)), "sobol")
+    with np.errstate(all="ignore"):
+        hidden, python, *others = bias_floor(model, model.source(Grid.through([], 4.0, 32)), 0)
+    assert 1 < hidden / gamma.cdf(1e-4, 0.3, scale=0.5) < 3
+    assert python == hidden
+    assert others == approx([0, 0], abs=1e-12)
 
 
 @pytest.mark.parametrize("paths", [4000, 7000])

@@ -1,6 +1,6 @@
 """Runs to a tolerance: a right answer, or a refusal."""
 
-from math import e, exp, pi, sqrt
+from math import e, exp, log, pi, sqrt
 
 import numpy as np
 import pytest
@@ -13,6 +13,8 @@ from numerics.estimation.decay import Convergence, Difference, decay_of
 WIENER, LOGNORMAL = {"dX": "dW"}, {"dX": "0.2*X*dW", "X": 1}
 
 
+PLAIN = {"smoothing": False, "quadrature": "sampling"}
+FAR = (log(4) + 0.02) / 0.2
 HARD = {
     "stiff": ("X^2", {"dX": "-300*X*dt + dW", "X": 1}, 1e-4, 1 / 600),
     "no noise": ("X", {"dX": "X*dt", "X": 1}, 1e-11, e),
@@ -25,7 +27,12 @@ HARD = {
         0,
     ),
     "first samples all zero": ("1e6*(X > 4.5)", WIENER, 0.5, 1e6 * norm.sf(4.5)),
-    "nothing in reach of the tolerance": ("max(X - 4, 0)", LOGNORMAL, 1e-4, 0),
+    "nothing in reach of the tolerance": (
+        "max(X - 4, 0)",
+        LOGNORMAL,
+        1e-4,
+        norm.sf(FAR - 0.2) - 4 * norm.sf(FAR),
+    ),
     "a rare event beside a common one": (
         "X + 1e7*max(X - 5, 0)",
         WIENER,
@@ -102,8 +109,12 @@ HARD = {
 
 @pytest.mark.parametrize("name", HARD)
 def test_hard_problems_get_right_answers(sde, name):
+    """Also by plain sampling, where the default is not that, since its guards are needed too."""
     payoff, equations, tol, truth = HARD[name]
     result = simulate(sde(payoff, **equations), tol=tol)
+    if result.smoothing or result.quadrature == "sparse":
+        assert abs(result["f"].value - truth) <= 1.5 * result["f"].error <= 1.5 * tol
+        result = simulate(sde(payoff, **equations), tol=tol, **PLAIN)
     assert result.converged
     assert abs(result["f"].value - truth) <= 1.5 * result["f"].error <= 1.5 * tol
 
@@ -135,7 +146,12 @@ HOPELESS = {
 def test_hopeless_problems_are_refused_with_a_reason(sde, name):
     payoff, equations, reason = HOPELESS[name]
     patient = name in ("explosion", "undefined field", "out of all reach")
-    result = simulate(sde(payoff, **equations), tol=0.2, max_seconds=60 if patient else 1)
+    result = simulate(
+        sde(payoff, **equations),
+        tol=0.2,
+        max_seconds=60 if patient else 1,
+        smoothing=name != "out of all reach",
+    )
     assert not result.converged
     assert result["f"].error is None or result["f"].error > 0.2
     assert reason in " ".join(result.warnings)
@@ -167,7 +183,8 @@ def test_relative_and_default_tolerances_hold_for_each_expectation():
     problem = load_problem("black_scholes").with_expectations(
         {"call": "max(S - K, 0)", "small": "1e-6*S", "zero": "S - 100*exp(r*T)"}
     )
-    result = simulate(problem)
+    assert simulate(problem).converged
+    result = simulate(problem, **PLAIN)
     assert result.converged
     assert result["small"].error <= 1e-3 * result["small"].value
     assert abs(result["zero"].value) <= result["zero"].error < 0.02

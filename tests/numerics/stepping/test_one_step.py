@@ -100,3 +100,9 @@ def test_an_oscillating_motion_spends_more_time_on_its_quiet_side(sde, paths):
     problem = sde("X", dX="if(X > 0, 1, 3)*dW")
     problem = problem.with_expectations({"a": "X", "b": "X^2", "c": "X > 0"})
     assert paths(problem, "boundary").means(FINE) == approx([0, 3, 0.75], abs=3e-3)
+
+
+@pytest.mark.parametrize("noise", ["sqrt(X + Y)", "(1 + X*Y/2)"])
+def test_a_wall_that_a_correlated_noise_moves(sde, paths, noise):
+    problem = sde("X^2*Y + X", dX=f"{noise}*dW1", dY="dW2/2", X=1, Y=0.5, correlation=RHO)
+    assert local_order(paths, problem, "boundary", 2) > 2.85

@@ -1,0 +1,34 @@
+"""Payoffs at given points, computed by the same workers as any other block."""
+
+import numpy as np
+
+from numerics.backends.plan import Block, Outcome
+from numerics.core.arrays import Floats
+from numerics.execution.sources import Source
+from numerics.execution.workers import Job, Workers
+
+
+def _payoffs(outcome: Outcome, _: Block) -> Floats:
+    return outcome.payoffs[:, 0]
+
+
+class _Table:
+    summary = staticmethod(_payoffs)
+
+    def __init__(self, payoffs: int, points: int) -> None:
+        self.values = np.empty((payoffs, points))
+
+    def add(self, first: int, values: Floats) -> None:
+        self.values[:, first : first + values.shape[1]] = values
+
+
+def values_at(workers: Workers, source: Source, normals: Floats) -> Floats:
+    """By payoff and point, from all the normals of each path, by coordinate and point."""
+    count, size, keys = normals.shape[1], source.block_size, np.zeros(1, np.uint64)
+    blocks = (
+        (first, Block(keys, 0, min(size, count - first), normals[:, None, first : first + size]))
+        for first in range(0, count, size)
+    )
+    table = _Table(source.plan.program.outputs.payoffs, count)
+    workers.run([Job(source, table, blocks)])
+    return table.values
