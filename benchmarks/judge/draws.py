@@ -70,7 +70,9 @@ def is_ordinary(question: Question) -> bool:
 
 
 def _tolerance(question: Question, kind: str, relative: float) -> dict[str, float]:
-    if kind == "tightest" and question.smooth:
+    if question.rtol:
+        kind, relative = "rtol", question.rtol
+    elif kind == "tightest" and question.smooth:
         relative = TIGHTEST
     value = abs(question.truth.value)
     if value < NEARLY_ZERO * question.size:

@@ -57,6 +57,8 @@ class Question:
     probability: bool = False
     #: Whether coefficients and payoff are smooth enough to ask for four digits.
     smooth: bool = False
+    #: The relative tolerance, if the family sets it.
+    rtol: float | None = None
 
 
 Family = Callable[[Dice], Question]

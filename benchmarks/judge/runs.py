@@ -22,6 +22,7 @@ class Run(Draw):
     #: From the problem's text to the result, with analysis and compilation.
     wall_seconds: float
     cpu_seconds: float
+    quadrature: str = "sampling"
 
     @property
     def ratio(self) -> float | None:
@@ -39,6 +40,7 @@ def run(drawn: Draw, max_seconds: float = 10) -> Run:
     _load_the_simulator()
     wall, cpu = time.perf_counter(), time.process_time()
     value = error = scheme = None
+    quadrature = "sampling"
     try:
         result = simulate(
             Problem(**drawn.problem),
@@ -55,6 +57,7 @@ def run(drawn: Draw, max_seconds: float = 10) -> Run:
             raise KeyboardInterrupt
         status, scheme, warnings = result.status, result.scheme, list(result.warnings)
         value, error = _finite(result["f"].value), _finite(result["f"].error)
+        quadrature = result.quadrature
         levels = [[int(steps), int(paths)] for steps, paths in result.levels]
     return Run(
         **vars(drawn),
@@ -64,6 +67,7 @@ def run(drawn: Draw, max_seconds: float = 10) -> Run:
         scheme=scheme,
         levels=levels,
         warnings=warnings,
+        quadrature=quadrature,
         wall_seconds=round(time.perf_counter() - wall, 4),
         cpu_seconds=round(time.process_time() - cpu, 4),
     )
@@ -76,4 +80,5 @@ def _finite(number: float | None) -> float | None:
 @cache
 def _load_the_simulator() -> None:
     """Keep imports and proofs out of the time of each process's first run."""
-    simulate("black_scholes", rtol=0.1, threads=1)
+    simulate("heston", rtol=0.1, threads=1)
+    simulate("heston_asian", rtol=0.1, threads=1)

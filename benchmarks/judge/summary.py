@@ -43,7 +43,9 @@ def in_time(runs: Sequence[Run]) -> list[bool]:
 
 def table(runs: Sequence[Run]) -> str:
     """Markdown, with a row for each family and one for all."""
-    groups = {**_by_family(runs), "**All**": list(runs)}
+    sparse = [run for run in runs if run.quadrature == "sparse"]
+    totals = {"**All**": list(runs)} | ({"Of these, by sparse grids": sparse} if sparse else {})
+    groups = _by_family(runs) | totals
     rows = [COLUMNS, ["---"] * len(COLUMNS), *(_row(*group) for group in groups.items())]
     return "\n".join("| " + " | ".join(row) + " |" for row in rows)
 

@@ -25,6 +25,8 @@ from numerics.analysis.variables import Change, changed
 _CLEAR = 6.0
 #: The change in a coefficient is measured over this share of the noise's range.
 _NUDGE = 1e-5
+#: No smooth coefficient that a grid could resolve changes its logarithm this much in a nudge.
+_JUMP = 0.01
 #: A variance of log c below this over the horizon is rounding, and not modulation.
 _CONSTANT = 1e-7
 
@@ -130,7 +132,8 @@ class Boundaries:
                     followed = powers[:, None, None] * np.log(after / before)
                     nearest = np.nan_to_num(np.abs(before / slopes), nan=np.inf).argmin(0)
                     change -= np.take_along_axis(followed, nearest[None], 0)[0]
-                rates = np.fmax(rates, (change / _NUDGE) ** 2)
+                # A nudge across an interface makes a jump, which is the transition's matter.
+                rates = np.fmax(rates, np.where(np.abs(change) < _JUMP, change / _NUDGE, 0) ** 2)
         rates[~np.isfinite(rates)] = 0
         return 0.0 if rates.max() < _CONSTANT else max(np.median(rates, -1).mean(), _CONSTANT)
 

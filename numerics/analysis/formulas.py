@@ -8,7 +8,15 @@ from typing import Any
 from sympy import Expr, Integer, Symbol
 
 from numerics.core.lanes import Lanes, Value, normal_tail
-from numerics.problems.symbols import AtLeast, Choose, Greater, Larger, Magnitude, Smaller
+from numerics.problems.symbols import (
+    AtLeast,
+    Choose,
+    Greater,
+    Larger,
+    Magnitude,
+    NormalQuantile,
+    Smaller,
+)
 
 _OPERATIONS: dict[str, Callable[..., Value]] = {
     "number": lambda _, number: number,
@@ -30,6 +38,7 @@ _NAMES = {
     Larger: "maximum",
     Smaller: "minimum",
     Magnitude: "fabs",
+    NormalQuantile: "ndtri",
 }
 
 

@@ -9,6 +9,8 @@ from numerics.analysis.equations import parts_of
 from numerics.problems.symbols import NormalTail
 
 U = Symbol("@u", real=True)
+#: The state that accumulates the variance of u.
+VARIANCE = Symbol("@variance")
 #: Higher powers are rare, and their sums cancel badly.
 _HIGHEST_POWER = 4
 
@@ -67,24 +69,32 @@ def terms_of(expression: Expr) -> list[Term] | None:
     ]
 
 
+def deviation_of(variance: Expr) -> Expr:
+    """Never 0, and with no kink."""
+    return (variance**2 + Rational(1, 10**200)) ** Rational(1, 4)
+
+
+def chance_between(a: Expr | None, b: Expr | None) -> Expr:
+    """Φ(b) - Φ(a), in a form that cancels in neither tail. None is no limit."""
+    if a is None:
+        return S.One if b is None else NormalTail(-b)
+    if b is None:
+        return NormalTail(a)
+    return NormalTail(a) * NormalTail(-b) - NormalTail(-a) * NormalTail(b)
+
+
 def mean_between(
     term: Term, mean: Expr, variance: Expr, low: Expr | None, high: Expr | None
 ) -> Expr:
     """E[u^power exp(rate·u); low < u < high]/E[exp(rate·u)]. None is no limit."""
     centre = mean + term.rate * variance
-    deviation = (variance**2 + Rational(1, 10**200)) ** Rational(1, 4)  # never 0, and with no kink
+    deviation = deviation_of(variance)
     a, b = (None if end is None else (end - centre) / deviation for end in (low, high))
 
     def edge(z: Expr | None, power: int) -> Expr:
         return S.Zero if z is None else z**power * exp(-z * z / 2) / sqrt(2 * pi)
 
-    if a is None:
-        chance = S.One if b is None else NormalTail(-b)
-    elif b is None:
-        chance = NormalTail(a)
-    else:  # Φ(b) - Φ(a), in a form that cancels in neither tail
-        chance = NormalTail(a) * NormalTail(-b) - NormalTail(-a) * NormalTail(b)
-    moments = [chance, edge(a, 0) - edge(b, 0)]
+    moments = [chance_between(a, b), edge(a, 0) - edge(b, 0)]
     for k in range(2, term.power + 1):
         moments.append((k - 1) * moments[k - 2] + edge(a, k - 1) - edge(b, k - 1))
     j = term.power

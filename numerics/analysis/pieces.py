@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from sympy import Expr, S, Symbol, cos, exp, log, sin
 
 from numerics.analysis.equations import CONDITIONS, KINKS, parts_of, rewrite, switch
+from numerics.analysis.gaussian_means import VARIANCE
 from numerics.problems.symbols import Choose, Greater, Magnitude, Smaller
 
 #: Nested kinks multiply the cases. Beyond this many signs, a payoff is left as it is.
@@ -66,6 +67,8 @@ def is_tame(expression: Expr, varying: Collection[Symbol]) -> bool:
         return not e.free_symbols.isdisjoint(varying)
 
     def tame(part: Expr) -> bool:
+        if part.has(VARIANCE):  # a closed form of our own, which is as wide as that variance
+            return True
         if part.func in (exp, sin, cos):
             return not any(moves(part.args[0].diff(x)) for x in varying if part.has(x))
         if part.is_Pow:

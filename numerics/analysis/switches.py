@@ -26,6 +26,8 @@ class Crossing:
     speed: float
     #: The interquartile range of the times of crossing.
     spread: float
+    #: σ²/speed²: for how long the noise can hold a path at the switch against the drift.
+    lingering: float
     #: The fewest steps on which the switch does not throw paths across their whole range.
     least_steps: float
 
@@ -84,8 +86,9 @@ def crossings_of(system: System, times: Floats, states: Floats) -> list[Crossing
         speed = float(np.median(np.abs(drift[k, paths])))
         share = gap[k, paths] / (gap[k, paths] - gap[k + 1, paths])
         spread = float(np.ptp(np.quantile(times[k] + share * np.diff(times)[k], [0.25, 0.75])))
+        lingering = float(np.median(variance[k, paths])) / speed**2 if speed else np.inf
         back = -np.sign(gap[k + 1, paths] - gap[k, paths]) * drift[k + 1, paths]
         reach = max(abs(gap[0, 0]), float(np.median(variance[k, paths]) * system.horizon) ** 0.5)
         kicks = max(float(np.median(back)), 0.0) * system.horizon / (_KICK * reach) if reach else 0
-        found.append(Crossing(equations.parameters.index(offset), speed, spread, kicks))
+        found.append(Crossing(equations.parameters.index(offset), speed, spread, lingering, kicks))
     return found

@@ -24,8 +24,8 @@ def run_to_tolerance(run: Run) -> Simulation:
     settings = run.settings
     with run.workers.off_the_clock():
         if settings.smoothing and settings.scheme is None and (found := conditioned(run.problem)):
-            run.problem, state = found
-            run.smoothed.append(f"in closed form, over the noise of {state} alone")
+            run.problem, how = found
+            run.smoothed.append(how)
         methods = methods_for(run.problem, settings.scheme, settings.rk)
         sampling = Sampling(run, next(methods))
     sparse = SparseRun(run, sampling.model)

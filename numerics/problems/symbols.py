@@ -104,6 +104,12 @@ class NormalTail(sympy.Function):  # type: ignore[misc]
     nargs = 1
 
 
+class NormalQuantile(sympy.Function):  # type: ignore[misc]
+    """The inverse of Φ. No user writes it."""
+
+    nargs = 1
+
+
 class PathFunctional(sympy.Function):  # type: ignore[misc]
     """A function of the path before T. It occurs in expectations only, and is never nested.
 
@@ -137,6 +143,18 @@ class DateMax(DateFunctional):
 
 class DateMin(DateFunctional):
     """The smallest value on any date."""
+
+
+class Recursion(PathFunctional):
+    """`Recursion(i, start_0, update_0, start_1, ...)`: the last value of variable i of a recursion.
+
+    At each date, variable j becomes `update_j`, in which `previous(j)` is its value until then.
+    No user writes it.
+    """
+
+    @staticmethod
+    def previous(j: int) -> Symbol:
+        return Symbol(f"@previous{j}")
 
 
 class At(PathFunctional):

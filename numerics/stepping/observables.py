@@ -38,6 +38,7 @@ from numerics.problems.symbols import (
     Magnitude,
     NormalTail,
     PathFunctional,
+    Recursion,
     Smaller,
 )
 from numerics.stepping.program import SURVIVAL, Outputs, Program
@@ -116,7 +117,7 @@ class _Trackers:
 
     def add(self, key: object, start: float, update: Callable[[Symbol], Expr]) -> Symbol:
         if key not in self.symbols:
-            self.symbols[key] = Symbol(f"@kept{len(self.symbols)}")
+            self.symbols[key] = self._name(len(self.symbols))
             self.starts.append(start)
             self.updates.append(update(self.symbols[key]))
         return self.symbols[key]
@@ -129,12 +130,27 @@ class _Trackers:
             value, time = part.args
             now = AtLeast(Rational(2 * SAME_TIME) * HORIZON, Magnitude(TIME - time))
             return self.add(part, 0.0, lambda kept: Choose(now, value, kept))
+        if isinstance(part, Recursion):
+            return self._recursion(part.args[1:])[int(part.args[0])]
         if part.func in _FOLDS:
             start, fold = _FOLDS[part.func]
             return self.add(
                 part, start, lambda kept: Choose(_OBSERVED, fold(kept, *part.args), kept)
             )
         return part
+
+    def _recursion(self, terms: tuple[Expr, ...]) -> list[Symbol]:
+        first, starts, updates = len(self.symbols), terms[0::2], terms[1::2]
+        # Each update may read trackers that are added after its own, so they are named in advance.
+        names = {Recursion.previous(j): self._name(first + j) for j in range(len(starts))}
+        return [
+            self.add((terms, j), float(start), partial(Choose, _OBSERVED, update.xreplace(names)))
+            for j, (start, update) in enumerate(zip(starts, updates, strict=True))
+        ]
+
+    @staticmethod
+    def _name(place: int) -> Symbol:
+        return Symbol(f"@kept{place}")
 
     def same_sign(self, pole: Expr) -> Symbol:
         """Follows a denominator, and turns NaN if it changes sign."""
@@ -246,7 +262,7 @@ def observables_of(
         edges = Formulas.of(inputs, [edge for _, edge in found.signs])
         piece = Formulas.of([*inputs, *dict(found.signs)], [found.formula])
         written_parts = [part for part in parts_of([written]) if isinstance(part, PathFunctional)]
-        extreme = any(part.func in (DateMax, DateMin) for part in written_parts)
+        extreme = any(part.func in (DateMax, DateMin, Recursion) for part in written_parts)
         kinked = any(
             equations.moves(p) for p in parts_of(written_parts) if isinstance(p, CONDITIONS + KINKS)
         )

@@ -8,28 +8,27 @@ log F, and each payoff by its conditional mean. That has the same expectation, l
 no kink.
 """
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import pairwise, product
-from math import inf, isfinite
+from itertools import product
 from math import log as ln
 
 import numpy as np
-from sympy import Add, Expr, Integer, Rational, S, Symbol, exp, factor_terms
+from sympy import Add, Expr, Rational, S, Symbol, exp, factor_terms
 
-from numerics.analysis.equations import Equations, Pairs
-from numerics.analysis.gaussian_means import Term, U, mean_between, terms_of
-from numerics.analysis.pieces import Pieces, pieces_of
+from numerics.analysis.equations import Equations, Pairs, is_root, parts_of
+from numerics.analysis.gaussian_means import VARIANCE
 from numerics.analysis.singularities import singularities_of
 from numerics.core.arrays import Floats
 from numerics.problems.equations import SDE
 from numerics.problems.problem import Problem, restated
-from numerics.problems.symbols import HORIZON, TIME, PathFunctional, evaluate
+from numerics.problems.symbols import TIME, evaluate
+from numerics.variance.barriers import WIENER, survivors_mean
+from numerics.variance.closed_forms import terminal_mean
 
-VARIANCE = Symbol("@variance")
 #: What V would come to if it grew as it does at the start.
 _TYPICAL = Symbol("@typical")
+_ZERO = Symbol("@zero")
 #: With less of the noise than this left to integrate, the kinks stay all but as sharp.
 _LEAST_SHARE = 0.01
 
@@ -45,10 +44,6 @@ class _Form:
     #: The noises that the other states use, and those that only this one does.
     shared: tuple[int, ...]
     own: tuple[int, ...]
-    #: For each payoff: its pieces in terms of u, which is the state or its logarithm.
-    pieces: tuple[Pieces, ...]
-    #: For each payoff and edge, its two terms: one in u, and the constant.
-    edges: tuple[tuple[tuple[Term, Expr], ...], ...]
 
 
 def _divided(expression: Expr, x: Symbol) -> Expr:
@@ -57,19 +52,18 @@ def _divided(expression: Expr, x: Symbol) -> Expr:
 
 
 @lru_cache(maxsize=64)
-def _form(sde: SDE, correlated: Pairs, payoffs: tuple[Expr, ...]) -> _Form | None:
+def _forms(sde: SDE, correlated: Pairs) -> list[_Form]:
     equations = Equations(sde.states, (), sde.drift, sde.diffusion, sde.calculus, correlated)
     # The Itô drift would need correlations that are gone, and is wrong where the noise jumps.
     if sde.calculus != "ito" and (correlated or singularities_of(equations).kinked_noise):
-        return None
-    if any(e.has(PathFunctional) for e in payoffs):
-        return None
+        return []
+    forms = []
     readers: dict[Symbol, set[int]] = {x: set() for x in sde.states}
     for row, terms in enumerate(zip(sde.drift, *zip(*sde.diffusion, strict=True), strict=True)):
         for x in set().union(*(term.free_symbols for term in terms)) & readers.keys():
             readers[x].add(row)
     for row, x in enumerate(sde.states):
-        if readers[x] - {row} or not any(e.has(x) for e in payoffs):
+        if readers[x] - {row}:
             continue
         others = [entries for i, entries in enumerate(sde.diffusion) if i != row]
         shared = tuple(j for j in range(len(sde.noises)) if any(e[j] != 0 for e in others))
@@ -83,42 +77,16 @@ def _form(sde: SDE, correlated: Pairs, payoffs: tuple[Expr, ...]) -> _Form | Non
             bool(readers[x]),
         )
         drift, *loadings = (_divided(term, x) for term in terms) if geometric else terms
-        if not any(e.has(x) for e in (drift, *loadings)) and (
-            found := _in_u(sde, x, geometric, payoffs)
-        ):
-            return _Form(row, geometric, drift, tuple(loadings), shared, own, *found)
-    return None
-
-
-def _in_u(
-    sde: SDE, x: Symbol, geometric: bool, payoffs: tuple[Expr, ...]
-) -> tuple[tuple[Pieces, ...], tuple[tuple[tuple[Term, Expr], ...], ...]] | None:
-    """None unless every edge is a threshold for this state alone."""
-    pieces, edges = [], []
-    for payoff in payoffs:
-        found = pieces_of(
-            payoff.xreplace({x: exp(U) if geometric else U, TIME: HORIZON}), [U, *sde.states]
-        )
-        if found is None:
-            return None
-        own = []
-        for _, edge in found.signs:
-            terms = terms_of(edge) or []
-            moving = [term for term in terms if term.power or term.rate != 0]
-            if (
-                edge.has(*sde.states)
-                or len(moving) != 1
-                or moving[0].power != (moving[0].rate == 0)
-            ):
-                return None
-            own.append((moving[0], Add(*(term.factor for term in terms if term not in moving))))
-        pieces.append(found)
-        edges.append(tuple(own))
-    return tuple(pieces), tuple(edges)
+        if not any(e.has(x) for e in (drift, *loadings)):
+            forms.append(_Form(row, geometric, drift, tuple(loadings), shared, own))
+    return forms
 
 
 @lru_cache(maxsize=64)
-def _conditional_sde(sde: SDE, form: _Form, explained: Pairs, added: tuple[Symbol, ...]) -> SDE:
+def _conditional_sde(
+    sde: SDE, form: _Form, explained: Pairs, added: tuple[Symbol, ...], dated: bool
+) -> SDE:
+    """If `dated`, it also has a plain Brownian motion, from which the dates take their normals."""
     sigma = form.loadings
     along = [
         sigma[k]
@@ -132,14 +100,22 @@ def _conditional_sde(sde: SDE, form: _Form, explained: Pairs, added: tuple[Symbo
         )
     )
     written = Equations(sde.states, (), sde.drift, sde.diffusion, sde.calculus, ())
-    drift = [*written.drift_in("ito"), rest]
+    # Squaring hides a root, which must still be seen to leave its domain if it does.
+    others = [e for i, row in enumerate(sde.diffusion) for e in row if i != form.row]
+    bases = {part.base for part in parts_of(others) if is_root(part)}
+    hidden = [
+        p
+        for p in parts_of(sigma, certain=True)
+        if is_root(p) and written.moves(p) and p.base not in bases
+    ]
+    drift = [*written.drift_in("ito"), rest + _ZERO * Add(*hidden)]
     diffusion = [tuple(row[k] for k in form.shared) for row in sde.diffusion]
     diffusion[form.row], drift[form.row] = tuple(along), form.drift
     if form.geometric:  # Itô's formula for log F
         for (i, a), (k, b) in product(zip(form.shared, along, strict=True), repeat=2):
             rho = Symbol(f"@shared{min(i, k)},{max(i, k)}")
             drift[form.row] -= a * b * (1 if i == k else rho if rho in added else 0) / 2
-    return replace(
+    found = replace(
         sde,
         calculus="ito",
         states=(*sde.states, VARIANCE),
@@ -148,64 +124,43 @@ def _conditional_sde(sde: SDE, form: _Form, explained: Pairs, added: tuple[Symbo
         drift=tuple(drift),
         diffusion=(*diffusion, (S.Zero,) * len(form.shared)),
     )
-
-
-@lru_cache(maxsize=256)
-def _conditional_mean(
-    x: Symbol,
-    geometric: bool,
-    pieces: Pieces,
-    limits: tuple[Symbol, ...],
-    cases: tuple[tuple[bool, ...], ...],
-) -> Expr | None:
-    """`cases` has the signs of the edges in each interval between the limits."""
-    mean, total = x - VARIANCE / 2 if geometric else x, S.Zero
-    for signs, (low, high) in zip(cases, pairwise([None, *limits, None]), strict=True):
-        values = {
-            symbol: Integer(sign) for (symbol, _), sign in zip(pieces.signs, signs, strict=True)
-        }
-        if (terms := terms_of(pieces.formula.xreplace(values))) is None:
-            return None
-        for term in terms:
-            c = term.rate
-            growth = exp(c * x + (c * c - (c if geometric else 0)) * VARIANCE / 2)
-            total += term.factor * growth * mean_between(term, mean, VARIANCE, low, high)
-    return total
-
-
-def _thresholds(
-    edges: Sequence[tuple[Term, Expr]], values: Mapping[Symbol, float]
-) -> tuple[list[float], tuple[tuple[bool, ...], ...]] | None:
-    """The values of u at which edges change sign, in order, and the signs between them."""
-    roots, rising = [], []
-    for term, constant in edges:
-        a, c, b = (evaluate(e, values) for e in (term.factor, term.rate, constant))
-        slope = a * (c if term.power == 0 else 1)
-        if not (slope and isfinite(slope + b)):
-            return None
-        if term.power or a * b < 0:
-            roots.append(-b / a if term.power else ln(-b / a) / c)
-        else:  # the sign of a throughout
-            roots.append(-inf if c > 0 else inf)
-        rising.append(slope > 0)
-    limits = sorted({root for root in roots if isfinite(root)})
-    signs = [
-        [(root <= low) == up for root, up in zip(roots, rising, strict=True)]
-        for low in (-inf, *limits)
-    ]
-    return limits, tuple(map(tuple, signs))
+    if not dated:
+        return found
+    return replace(
+        found,
+        states=(*found.states, WIENER),
+        noises=(*found.noises, WIENER.name),
+        drift=(*found.drift, S.Zero),
+        diffusion=(*((*row, S.Zero) for row in found.diffusion), (*found.diffusion[-1], S.One)),
+    )
 
 
 def conditioned(problem: Problem) -> tuple[Problem, str] | None:
-    """The problem for F and V, and the name of the state that they replace; or None."""
-    sde, payoffs = problem.sde, tuple(problem.expectations.values())
-    if not all(isinstance(e, Expr) for e in payoffs):
+    """The problem for F and V, and in words how it was smoothed; or None."""
+    payoffs = [e for e in problem.expectations.values() if isinstance(e, Expr)]
+    if len(payoffs) < len(problem.expectations):
         return None
-    if not (form := _form(sde, problem.correlated, payoffs)) or (
-        form.geometric and problem.initial[form.row] <= 0
-    ):
-        return None
-    x, rho = sde.states[form.row], np.array(problem.correlation)
+    for form in _forms(problem.sde, problem.correlated):
+        x = problem.sde.states[form.row]
+        if not any(e.has(x) for e in payoffs) or (
+            form.geometric and problem.initial[form.row] <= 0
+        ):
+            continue
+        means = [
+            terminal_mean(problem, x, form.geometric, e, q)
+            or survivors_mean(problem, x, form.geometric, e, q)
+            for q, e in enumerate(payoffs)
+        ]
+        if all(means) and (found := _restated(problem, form, [mean for mean in means if mean])):
+            how = "date by date" if WIENER in found.sde.states else "in closed form"
+            return found, f"{how}, over the noise of {x.name} alone"
+    return None
+
+
+def _restated(
+    problem: Problem, form: _Form, means: list[tuple[Expr, dict[Symbol, float]]]
+) -> Problem | None:
+    rho, dated = np.array(problem.correlation), any(mean.has(WIENER) for mean, _ in means)
     shared, own = list(form.shared), list(form.own)
     along = np.linalg.lstsq(rho[np.ix_(shared, shared)], rho[np.ix_(shared, own)], rcond=1e-12)[0].T
     rest = rho[np.ix_(own, own)] - along @ rho[np.ix_(shared, own)]
@@ -225,35 +180,29 @@ def conditioned(problem: Problem) -> tuple[Problem, str] | None:
         for b, j in enumerate(own)
         if i <= j
     }
-    means = {}
-    for q, (name, pieces, edges) in enumerate(
-        zip(problem.expectations, form.pieces, form.edges, strict=True)
-    ):
-        if not (found := _thresholds(edges, problem.values)):
-            return None
-        limits = {Symbol(f"@limit{q},{i}"): limit for i, limit in enumerate(found[0])}
-        if (mean := _conditional_mean(x, form.geometric, pieces, tuple(limits), found[1])) is None:
-            return None
-        means[name], values = mean, values | limits
+    for _, own_values in means:
+        values |= own_values
     values |= {
         Symbol(f"@shared{i},{k}"): rho[i, k] for i, k in problem.correlated if {i, k} <= {*shared}
     }
-    values[_TYPICAL] = left * problem.horizon
+    values |= {_TYPICAL: left * problem.horizon, _ZERO: 0.0}
     initial = list(problem.initial)
     initial[form.row] = ln(initial[form.row]) if form.geometric else initial[form.row]
     place = {j: k for k, j in enumerate(shared)}
+    correlation = np.eye(len(shared) + dated)
+    correlation[: len(shared), : len(shared)] = rho[np.ix_(shared, shared)]
     return restated(
         problem,
-        means,
+        {name: mean for name, (mean, _) in zip(problem.expectations, means, strict=True)},
         {**problem.values, **values},
-        sde=_conditional_sde(sde, form, tuple(explained), tuple(values)),
-        initial=(*initial, 0.0),
-        _suggested=_suggested(x, form.geometric),
-        correlation=tuple(map(tuple, rho[np.ix_(shared, shared)].tolist())),
+        sde=_conditional_sde(problem.sde, form, tuple(explained), tuple(values), dated),
+        initial=(*initial, *[0.0] * (1 + dated)),
+        _suggested=_suggested(problem.sde.states[form.row], form.geometric),
+        correlation=tuple(map(tuple, correlation.tolist())),
         correlated=tuple(
             (place[i], place[j]) for i, j in problem.correlated if {i, j} <= {*shared}
         ),
-    ), x.name
+    )
 
 
 def _variances(problem: Problem, form: _Form, rest: Floats) -> tuple[float, float]:

@@ -18,6 +18,8 @@ from numerics.variance.pilot import FLOORS, affordable_paths, plain_run
 
 #: Crossings whose interquartile range is this many steps fall evenly within the steps.
 _DIFFUSE = 3.0
+#: The share of the time of lingering that stalled grids were off by, with a small noise.
+_LINGERING = 0.1
 #: A delay by this share of the horizon stands out from the noise of a small run.
 _LONG_DELAY = 1 / 32
 _WATCHED_PATHS, _WATCHED_TIMES = 32, 256
@@ -44,6 +46,8 @@ def _at_switches(model: Model, source: Source, seed: int) -> Floats:
 
     Successive grids can round it to the same point. The floor is the estimate's slope in the time
     of crossing, times the step; or half of it for a scheme that looks inside its steps.
+    Nor do steps see a path cross back and forth within a shorter time than their own, so that the
+    bias stalls until they are that short. A share of that time counts as well.
     """
     plan, floor = source.plan, np.zeros(source.plan.program.outputs.payoffs)
     if not model.method.equations.offsets:
@@ -61,7 +65,9 @@ def _at_switches(model: Model, source: Source, seed: int) -> Floats:
         return np.asarray(np.nan_to_num(outcome.payoffs[:, 0] * outcome.weights[0]))
 
     for crossing in crossings_of(model.method.system, plan.times[watched], states):
-        if crossing.spread >= _DIFFUSE * step or not crossing.speed:
+        rounded = (crossing.spread < _DIFFUSE * step) * step / min(model.method.weak_order, 2)
+        unseen = (step > crossing.lingering / 4) * _LINGERING * min(step, crossing.lingering)
+        if not (crossing.speed and (doubt := max(rounded, unseen))):
             continue
         unmoved, slopes = payoffs(crossing.offset, 0.0), []
         # A short delay is for features that a long one passes over, and counts only if it is clear.
@@ -70,7 +76,7 @@ def _at_switches(model: Model, source: Source, seed: int) -> Floats:
                 change = (payoffs(crossing.offset, shift) - unmoved) / delay
                 noise = change.std(-1) / change.shape[-1] ** 0.5
                 slopes.append(np.abs(change.mean(-1)) + sigmas * noise)
-        floor += np.max(slopes, 0) * step / min(model.method.weak_order, 2)
+        floor += np.max(slopes, 0) * doubt
     return floor
 
 

@@ -6,12 +6,12 @@ start with an underscore. It need not check its result: `draws` asks again if th
 
 from inspect import isfunction
 
-from judge.families import populations, prices, rates, regular, switches
+from judge.families import populations, prices, rates, regular, switches, tight
 from judge.questions import Family
 
 FAMILIES: dict[str, Family] = {
     name: member
-    for module in (regular, rates, prices, populations, switches)
+    for module in (regular, tight, rates, prices, populations, switches)
     for name, member in vars(module).items()
     if isfunction(member) and member.__module__ == module.__name__ and not name.startswith("_")
 }

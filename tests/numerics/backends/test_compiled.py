@@ -124,3 +124,31 @@ def test_concurrent_runs_share_a_cache_and_an_unwritable_one_is_done_without(tmp
     assert len({run.communicate()[0].splitlines()[1] for run in runs}) == 1
     assert [run.returncode for run in runs] == [0, 0, 0]
     assert [entry.suffix for entry in (tmp_path / "cache").iterdir()] == [".kernel"] * 2
+
+
+def test_a_long_compilation_shows_progress_and_can_be_ended(sde, tmp_path, monkeypatch):
+    monkeypatch.setenv("FREELIE_CACHE", str(tmp_path))
+    monkeypatch.setattr(jit, "_LONG_TEXT", 0)
+    compiled.load(
+        Run(sde("X", dX="dW"), Settings())
+        .model(next(methods_for(sde("X", dX="dW"), "nn", None)), 0)
+        .observables.program
+    )
+    phases, options = [], {"steps": 1, "paths": 64, "backend": "compiled"}
+    result = simulate(
+        sde("X^5", dX="1.25*dt", X=0.75), progress=lambda p: phases.append(p.phase), **options
+    )
+    assert result["f"].value == pytest.approx(32)
+    assert phases[0] == "compiling"
+    monkeypatch.setattr("numerics.estimation.run.FREE_SETUP", 0.0)
+    cut = simulate(sde("X^7", dX="1.25*dt"), max_seconds=1e-3, **options)
+    assert (cut.status, cut.paths) == ("out of time", 0)
+
+
+def test_many_calls_of_a_function_share_one_copy(sde):
+    drift = " + ".join(f"sin({k}*X) + (2 + cos({k}*X))^0.3" for k in range(1, 12))
+    problem = sde("X", dX=f"({drift})/20*dt + dW")
+    model = Run(problem, Settings()).model(next(methods_for(problem, "nn", None)), 0)
+    # One each of sin, cos, pow, and the exp of the path's weight.
+    assert compiled.path_text(model.observables.program).count("define internal") == 4
+    assert_backends_agree(problem, steps=2, paths=100, scheme="nn")

@@ -83,3 +83,46 @@ def test_the_outside_cases_of_boundaries_and_switches(shared):
                 known = case["accuracy"]
                 slack = known[key] if isinstance(known, dict) else known
                 assert abs(result[key].value - truth) <= 1.5 * result[key].error + slack, name
+
+
+FOUND_WRONG = {
+    "a band beside a pole": ("0.1 < X < 1", {"dX": "0.1/X*dt + dW", "X": 0.5}, 0.524209),
+    "a threshold in a layer, on dates": (
+        "mean(0.001 < X < 0.5)",
+        {"dX": "0.1*(1 - 2*X)*dt + sqrt(X*(1 - X))*dW", "X": 0.5, "T": 3, "dates": 3},
+        0.391832,
+    ),
+    "mass lost at infinity": ("X", {"dX": "0.3*sqrt(X + X^4)*dW", "X": 1, "T": 2}, 0.960407),
+    "a singularity that is cut off": ("X^2", {"dX": "(1 - t + 1e-10)^(-0.45)*dW"}, 9),
+    "fixation to within rounding": (
+        "X >= 1",
+        {"dX": "sqrt(X*Y)*dW", "dY": "-sqrt(X*Y)*dW", "X": 0.7, "Y": 0.3},
+        0.447524,
+    ),
+    "a thin barrier": ("X > 0", {"dX": "1600*X*exp(-(X/0.05)^2)*dt + dW", "X": -0.5}, 0.1131),
+    "a switch that is never touched": (
+        "A <= 0",
+        {"dS": "0.2*S*dW", "dA": "(S < 80)*dt", "S": 100},
+        0.70506,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", FOUND_WRONG)
+def test_where_coarse_grids_agree_and_are_wrong(sde, name):
+    """The true values are from closed forms and from the backward equation."""
+    payoff, equations, truth = FOUND_WRONG[name]
+    result = simulate(sde(payoff, **equations), tol=0.02, seed=1)
+    assert result.converged
+    assert abs(result["f"].value - truth) <= result["f"].error
+
+
+def test_a_mean_that_may_be_lost_at_infinity_gets_no_claim(sde):
+    result = simulate(sde("X", dX="0.5*(1 + X^2)*dW", X=1), tol=0.1, max_seconds=2)
+    assert result["f"].error is None
+    assert "strict local martingale" in result.warnings[0]
+
+
+def test_a_meaningless_value_is_called_so(sde):
+    result = simulate(sde("exp(X^2)", dX="3*dW"), max_seconds=0.5)
+    assert any("meaningless" in warning for warning in result.warnings)
