@@ -107,6 +107,21 @@ def basket(assets):
     )
 
 
+def chain(states):
+    """A ring of double wells, each coupled to its neighbours."""
+    drift = "x{0} - x{0}^3 + x{1} + x{2} - 2*x{0}".format
+    return Problem(
+        equations={
+            f"dx{i}": f"({drift(i, (i - 1) % states, (i + 1) % states)})*dt + 0.4*dW{i}"
+            for i in range(states)
+        },
+        initial={f"x{i}": 0.5 for i in range(states)},
+        expectations="x0^2",
+        T=1,
+        calculus="ito",
+    )
+
+
 def show(what, figure):
     print(f"| {what} | {figure} |", flush=True)
 
@@ -169,6 +184,8 @@ def scaling():
     )
     with tempfile.TemporaryDirectory() as empty, mock.patch.dict(os.environ, FREELIE_CACHE=empty):
         (took,) = best_times(lambda: simulate(basket(51), tol=1e-3), rounds=1)
+        setups = [simulate(chain(n), rtol=1e-2).setup_seconds for n in (10, 30, 100)]
+    show("Set-up of chains of 10, 30 and 100 states", ", ".join(f"{t:.1f} s" for t in setups))
     show("A basket of 51 to 1e-3, with set-up and compilation", f"{took:.1f} s")
     peak_memory(10**6)
     show(

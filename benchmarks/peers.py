@@ -1,15 +1,17 @@
-"""Time to a root-mean-square error, beside QuantLib, pyfeng and diffrax, warm and on one core.
+"""Runs to a tolerance, beside QuantLib, pyfeng and diffrax tuned to that error, on one core.
 
-    python benchmarks/peers.py [--tune] [PROBLEM ...]
+    python benchmarks/peers.py [--tune [diffrax]] [PROBLEM[:TARGET] ...]
 
-Needs the extras `fast` and `bench`. The settings below were found by `--tune`, which tries a grid
-for each contender and prints the fastest whose error over 20 seeds is within the target.
+Needs the extras `fast` and `bench`. freelie has its default settings and a changed problem in
+each call. The peers' settings below were found by `--tune`, which tries a grid for each and prints
+the fastest whose root-mean-square error over 20 seeds is within the target.
 """
 
 import os
 import sys
 import time
 from functools import cache
+from itertools import count
 
 os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "JAX_ENABLE_X64": "1"}
 if hasattr(os, "sched_setaffinity"):  # the only way to hold XLA to one core
@@ -25,6 +27,9 @@ from numerics.analysis.equations import equations_of
 from numerics.problems.symbols import Larger
 
 SEEDS = range(20)
+#: diffrax's solvers for Stratonovich SDEs whose noises do not commute, but for the simplest.
+SOLVERS = "Heun", "Midpoint", "Ralston", "SPaRK", "GeneralShARK"
+CALLS = count(1)
 MU, ALPHA, THETA, BETA, STRIKE = 0.05, 2.0, 0.09, 0.1, 1.05
 OPTION, OPTION_VALUE = load_problem("heston_asian"), 0.06047364227
 
@@ -63,19 +68,24 @@ OTHERS = {
 }
 
 
-def freelie(problem):
-    def run(steps, paths, seed):
-        options = {"replicates": 1, "threads": 1, "backend": "compiled", "scheme": "nn3"}
-        (estimate,) = simulate(
-            problem, steps=steps, paths=paths, seed=seed, **options
-        ).results.values()
-        return estimate.value
+def freelie(problem, **tolerance):
+    """The change is too small to move the truth, but no result can be reused."""
+
+    def run(_steps, _paths, seed):
+        factor = 1 + 1e-13 * next(CALLS)
+        changed = {"K": STRIKE * factor} if problem is OPTION else {"T": problem.horizon * factor}
+        result = simulate(problem.with_values(**changed), seed=seed, threads=1, **tolerance)
+        assert result.converged
+        return next(iter(result.results.values())).value
 
     return run
 
 
-def freelie_to_tolerance(_steps, _paths, seed):
-    return simulate(OPTION, tol=1e-5, seed=seed, threads=1)["call"].value
+def other_strikes(_steps, _paths, seed):
+    """From 0.9 to 1.2, to show that the paper's strike is no lucky one. The truth is not known."""
+    strike = 0.9 + 0.3 * seed / SEEDS[-1] + 1e-13 * next(CALLS)
+    assert simulate(OPTION.with_values(K=strike), tol=1e-5, seed=seed, threads=1).converged
+    return np.nan
 
 
 def richardson(price, order):
@@ -141,7 +151,7 @@ def pyfeng(fixings, paths, seed):
 
 
 @cache
-def heun(problem, steps):
+def diffrax_paths(problem, solver, steps):
     import diffrax
     import jax
     import jax.numpy as jnp
@@ -162,66 +172,77 @@ def heun(problem, steps):
     components = jnp.array((shapes * np.sqrt(variances))[:, ::-1])
 
     def path(normals):
-        w = jnp.vstack([jnp.zeros(d), components @ normals.reshape(steps, d)])
+        normals = normals.reshape(-1, steps, d)
+        w = jnp.vstack([jnp.zeros(d), components @ normals[0]])
 
-        def increment(t0, t1):
-            return w[jnp.rint(t1 * steps / T).astype(int)] - w[jnp.rint(t0 * steps / T).astype(int)]
+        class Brownian(diffrax.AbstractPath):
+            t0, t1 = 0.0, T
+
+            def evaluate(self, t0, t1, use_levy=False, **_):
+                i, j = (jnp.rint(t * steps / T).astype(int) for t in (t0, t1))
+                if not use_levy:
+                    return w[j] - w[i]
+                area = normals[1, i] * np.sqrt(T / steps / 12)
+                return diffrax.SpaceTimeLevyArea(dt=t1 - t0, W=w[j] - w[i], H=area)
 
         terms = diffrax.MultiTerm(
             diffrax.ODETerm(lambda _t, y, _: drift(y)[:, 0]),
-            diffrax.ControlTerm(lambda _t, y, _: noise(y), increment),
+            diffrax.ControlTerm(lambda _t, y, _: noise(y), Brownian()),
         )
         start, options = jnp.array(problem.initial), {"max_steps": steps, "throw": False}
-        solution = diffrax.diffeqsolve(terms, diffrax.Heun(), 0.0, T, T / steps, start, **options)
+        method = getattr(diffrax, solver)()
+        solution = diffrax.diffeqsolve(terms, method, 0.0, T, T / steps, start, **options)
         return payoff(solution.ys[-1])[0, 0]
 
     return jax.jit(lambda normals: jax.vmap(path)(normals).mean())
 
 
-def diffrax_on(problem):
-    """Heun's method on SciPy's Sobol points with principal components, in small batches."""
+def diffrax_on(problem, solver):
+    """On SciPy's Sobol points with principal components, in small batches."""
+    normals = len(problem.sde.noises) * (2 if solver.endswith("RK") else 1)  # with areas
 
     def price(steps, paths, seed):
-        sobol, batch = qmc.Sobol(len(problem.sde.noises) * steps, seed=seed), min(paths, 4096)
+        sobol, batch = qmc.Sobol(normals * steps, seed=seed), min(paths, 4096)
         batches = (ndtri(sobol.random(batch) + 2.0**-31) for _ in range(paths // batch))
-        return np.mean([heun(problem, steps)(normals) for normals in batches])
+        return np.mean([diffrax_paths(problem, solver, steps)(z) for z in batches])
 
     return price
 
 
+def with_diffrax(problem):
+    return {f"diffrax {name}": richardson(diffrax_on(problem, name), 1) for name in SOLVERS}
+
+
 CONTENDERS = {
     "option": {
-        "freelie": freelie(OPTION),
-        "freelie --tol 1e-5": freelie_to_tolerance,
+        **{f"freelie {tol:g}": freelie(OPTION, tol=tol) for tol in (1e-5, 1e-6, 1e-7)},
+        "freelie, other strikes": other_strikes,
         "QuantLib": richardson(quantlib, 2),
         "pyfeng": richardson(pyfeng, 2),
-        "diffrax": richardson(diffrax_on(OPTION), 1),
+        **with_diffrax(OPTION),
     },
     **{
-        name: {"freelie": freelie(problem), "diffrax": richardson(diffrax_on(problem), 1)}
+        name: {"freelie": freelie(problem, rtol=1e-4), **with_diffrax(problem)}
         for name, problem in OTHERS.items()
     },
 }
-#: For each problem and target: the ratio at which a peer is cut off, and each contender's steps
-#: and log2 of its paths. For a peer that is cut off, these give its least error in that time.
+#: Tuning gives a peer up after this many seconds for one run.
+CUT_OFF = 0.5
+#: For each problem and target, each peer's steps and log2 of its paths. For a peer that is cut
+#: off, these give its least error in that time.
 TUNED = {
-    ("option", 1e-5): (
-        200,
-        {
-            "freelie": (1, 13),
-            "freelie --tol 1e-5": (0, 0),
-            "QuantLib": (3, 14),
-            "pyfeng": (3, 19),
-            "diffrax": (16, 16),
-        },
-    ),
-    ("option", 1e-6): (
-        45,
-        {"freelie": (1, 18), "QuantLib": (16, 16), "pyfeng": (4, 20), "diffrax": (32, 17)},
-    ),
-    ("Duffing", 1e-4): (100, {"freelie": (2, 14), "diffrax": (8, 15)}),
-    ("rigid body", 1e-4): (60, {"freelie": (1, 15), "diffrax": (16, 15)}),
-    ("predator and prey", 1e-4): (60, {"freelie": (2, 12), "diffrax": (32, 13)}),
+    ("option", 1e-5): {
+        "freelie 1e-05": (),
+        "freelie, other strikes": (),
+        "QuantLib": (3, 14),
+        "pyfeng": (3, 19),
+        "diffrax Heun": (16, 16),
+    },
+    ("option", 1e-6): {"freelie 1e-06": (), "QuantLib": (16, 16), "pyfeng": (4, 20)},
+    ("option", 1e-7): {"freelie 1e-07": ()},
+    ("Duffing", 1e-4): {"freelie": (), "diffrax Heun": (8, 15)},
+    ("rigid body", 1e-4): {"freelie": (), "diffrax Heun": (16, 15)},
+    ("predator and prey", 1e-4): {"freelie": (), "diffrax Heun": (32, 13)},
 }
 
 
@@ -235,15 +256,15 @@ def truth(problem):
     return (run["f"].value,) * 2
 
 
-def measure(problem, name, steps, log_paths, seeds=SEEDS):
+def measure(problem, name, steps=0, log_paths=0, seeds=SEEDS):
     """The typical time of a run, and the root-mean-square error."""
     run, (value, scale) = CONTENDERS[problem][name], truth(problem)
     run(steps, min(1 << log_paths, 4096), 0)
     times, errors = [], []
     for seed in seeds[:3] if name == "QuantLib" else seeds:
-        start = time.perf_counter()
+        start = time.process_time()
         errors.append(run(steps, 1 << log_paths, seed) - value)
-        times.append(time.perf_counter() - start)
+        times.append(time.process_time() - start)
     if name == "QuantLib" and len(seeds) > 2:
         # Its one error crosses zero at some numbers of paths, which only hindsight could pick.
         # So it must also hold with twice and four times as many.
@@ -256,7 +277,8 @@ def measure(problem, name, steps, log_paths, seeds=SEEDS):
 def tune(problem, target, name, limit):
     """The time of the fastest setting that meets the target within the limit."""
     best, largest = None, {}
-    for steps in (1, 2, 3, 4, 6, 8, 12, 16, 24, 32):
+    compiles = name.startswith("diffrax")  # for each number of steps
+    for steps in (2, 4, 8, 16, 32) if compiles else (1, 2, 3, 4, 6, 8, 12, 16, 24, 32):
         for log_paths in range(12, 25):
             seconds, error = measure(problem, name, steps, log_paths, SEEDS[:2])
             if seconds > limit:
@@ -269,34 +291,33 @@ def tune(problem, target, name, limit):
                 best, limit = (steps, log_paths), seconds
             if 1.5 * seconds > limit:
                 break
-    if best is None:
+    if best is None and largest:
         steps = min(largest, key=largest.get)
-        best = f"cut off; nearest {steps, largest[steps][1]}"
+        best = f"cut off; nearest {steps, largest[steps][1]} with {largest[steps][0]:.1e}"
     print(f"{problem} {target:g} {name}: {best}, {limit:.3g} s", flush=True)
     return limit
 
 
 def main(words):
-    for (problem, target), (cut_off, settings) in TUNED.items():
-        if (chosen := set(words) - {"--tune"}) and problem not in chosen:
+    for (problem, target), settings in TUNED.items():
+        chosen = set(words) - {"--tune", "diffrax"}
+        if chosen and not chosen & {problem, f"{problem}:{target:g}"}:
             continue
         if "--tune" in words:
-            ours = tune(problem, target, "freelie", 0.1)
+            limit = CUT_OFF
             for name in CONTENDERS[problem]:
-                if not name.startswith("freelie"):
-                    tune(problem, target, name, cut_off * ours)
+                if name.startswith("diffrax"):  # a solver need only beat the ones before it
+                    limit = tune(problem, target, name, limit)
+                elif not name.startswith("freelie") and "diffrax" not in words:
+                    tune(problem, target, name, CUT_OFF)
             continue
         ours = None
-        for name, (steps, log_paths) in settings.items():
-            seconds, error = measure(problem, name, steps, log_paths)
+        for name, setting in settings.items():
+            seconds, error = measure(problem, name, *setting)
             ours = ours or seconds
-            cells = f"{problem}, {target:g}", name, f"{steps}, 2^{log_paths}", f"{error:.1e}"
-            print(
-                "|",
-                " | ".join(cells),
-                f"| {seconds * 1e3:,.1f} ms | {seconds / ours:.1f} |",
-                flush=True,
-            )
+            cells = f"{problem}, {target:g}", name, "{}, 2^{}".format(*setting) if setting else ""
+            figures = f"{error:.1e}", f"{seconds * 1e3:,.1f} ms", f"{seconds / ours:.1f}"
+            print("|", " | ".join(cells + figures), "|", flush=True)
 
 
 if __name__ == "__main__":
