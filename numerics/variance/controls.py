@@ -22,6 +22,9 @@ from numerics.variance.pilot import CONTROLS, Target, features_of, plain_run
 _LONG_RUN = 150
 #: Paths to fit the slopes: of the first few controls, and of many that are nearly collinear.
 _PATHS, _MORE_PATHS = 2048, 16384
+#: A control that varies by less than this share of its size is constant but for rounding. Its
+#: slope would be arbitrary and huge, and would magnify the error of its known mean.
+_CONSTANT = 1e-6
 
 
 def with_controls(model: Model, grid: Grid, seed: int, load: Loader, target: Target) -> Model:
@@ -64,7 +67,8 @@ def _least_squares(payoffs: Floats, controls: Floats) -> Floats:
         return np.zeros((len(payoffs), len(controls)))
     y, x = (rows[:, valid] - rows[:, valid][:, :1] for rows in (payoffs, controls))
     y, x = y - y.mean(1, keepdims=True), x - x.mean(1, keepdims=True)
-    scale = np.maximum(x.std(1), 1e-300)
+    varies = x.std(1) > _CONSTANT * np.abs(controls[:, valid]).mean(1)
+    scale = np.where(varies, x.std(1), np.inf)
     return np.asarray(np.linalg.lstsq((x / scale[:, None]).T, y.T, rcond=1e-4)[0].T / scale)
 
 

@@ -144,3 +144,13 @@ def test_a_barrier_whose_touch_settles_nothing_is_left_alone(sde, payoff):
 def test_conditioning_does_not_hide_a_root_that_leaves_its_domain(sde):
     problem = sde("max(S - 1, 0)", dS="sqrt(X)*S*dW1", dX="dW2", S=1, X=1)
     assert not simulate(problem, tol=0.05, max_seconds=2).converged
+
+
+@pytest.mark.parametrize("rho", [0, 1e-9, -0.5, -1])
+def test_a_price_by_its_logarithm_agrees_although_its_forward_may_be_constant(sde, rho):
+    rest = {"dv": "1.5*(0.03 - v)*dt + sqrt(v)*dW2", "v": 0.03, "correlation": [["W1", "W2", rho]]}
+    by_log = sde("max(exp(X) - 100, 0)", dX="-v/2*dt + sqrt(v)*dW1", X=np.log(100), **rest)
+    plain = sde("max(S - 100, 0)", dS="S*sqrt(v)*dW1", S=100, **rest)
+    first, second = simulate(by_log, tol=0.03), simulate(plain, tol=0.03, smoothing=False)
+    assert first.converged
+    assert abs(first["f"].value - second["f"].value) <= first["f"].error + second["f"].error
