@@ -241,8 +241,8 @@ TUNED = {
     ("option", 1e-6): {"freelie 1e-06": (), "QuantLib": (16, 16), "pyfeng": (4, 20)},
     ("option", 1e-7): {"freelie 1e-07": ()},
     ("Duffing", 1e-4): {"freelie": (), "diffrax Heun": (8, 15)},
-    ("rigid body", 1e-4): {"freelie": (), "diffrax Heun": (16, 15)},
-    ("predator and prey", 1e-4): {"freelie": (), "diffrax Heun": (32, 13)},
+    ("rigid body", 1e-4): {"freelie": (), "diffrax Midpoint": (16, 16)},
+    ("predator and prey", 1e-4): {"freelie": (), "diffrax SPaRK": (32, 14)},
 }
 
 

@@ -41,6 +41,9 @@ _TRIAL_SHARE = 0.5
 _SPARSE_POWER, _LEVEL_GROWTH = 1.5, 4
 #: The first rounds often do this much better than that law, and must not be given up too soon.
 _SPARSE_LUCK = 2
+#: With a line, whose coordinate has taken most of the variance, forecasts of the work are too high
+#: by this further factor (measured on Asian options).
+_LINE_LUCK = 4
 #: The share of the tolerance for the bias, before a finer level is added; and for the line.
 _BIAS_SHARE, _LINE_SHARE = 0.6, 0.2
 #: The line starts with about a node for each digit that is asked for, as suits a volatility of 20%.
@@ -178,7 +181,7 @@ class SparseRun:
             self._add_level()
             return
         work, cuts = min(plans, key=lambda plan: plan[0])
-        self._require_cheaper(work - costs.sum())
+        self._require_promising(work - costs.sum())
         # One level at a time, since what it achieves changes what the others need.
         k = int(cuts.argmax())
         self._round(self.levels[k], (errors[k] / cuts[k] / target).max() * target)
@@ -187,7 +190,7 @@ class SparseRun:
         """`later` is how many times as much work the finer levels are expected to take."""
         while (excess := float((level.quadrature.error / (allowed + 1e-300)).max())) > 1:
             work = level.quadrature.points * level.source.cost * excess ** (1 / _SPARSE_POWER)
-            self._require_cheaper(0 if level.quadrature.growing else later * work / _SPARSE_LUCK)
+            self._require_promising(0 if level.quadrature.growing else later * work / _SPARSE_LUCK)
             self._round(level, allowed)
 
     def _round(self, level: SparseLevel, allowed: Floats) -> None:
@@ -201,6 +204,9 @@ class SparseRun:
         level.quadrature.settled[rows] = True
         for start in range(0, len(indices), _AT_ONCE):
             level.quadrature.add(indices[start : start + _AT_ONCE])
+
+    def _require_promising(self, forecast: float) -> None:
+        self._require_cheaper(forecast / (_LINE_LUCK if self.model.line else 1))
 
     def _require_cheaper(self, work: float) -> None:
         """Than sampling would be, with the work so far counted too."""
