@@ -53,7 +53,7 @@ def cases(data):
     asian = {"dS": "(r - q)*S*dt + sigma*S*dW", "dA": "S*dt"}
     for i, case in enumerate(data["black_scholes_asian_call"]["cases"], 1):
         payoff = PAYOFFS["call"].format("A/T", "K")
-        yield f"linetsky_{i}", 1e-5, *single(case, {"S": "S0", "A": 0}, asian, payoff), 1e-10
+        yield f"linetsky_{i}", 1e-8, *single(case, {"S": "S0", "A": 0}, asian, payoff), 1e-10
     for case in data["heston_european"]:
         yield case["name"], 2e-2 if "andersen" in case["name"] else 2e-3, *heston(case, "S"), 0
     rate = {"dr": "kappa*(theta - r)*dt + sigma*sqrt(r)*dW", "dI": "r*dt"}

@@ -108,7 +108,7 @@ def heston_simulators(case):
         yield simulator
 
 
-def ours(problem, K, seeds=SEEDS, **options):
+def ours(problem, K, **options):
     """The mean time, and the results."""
     simulate(problem, threads=1, **options)
     start = time.process_time()
@@ -116,10 +116,10 @@ def ours(problem, K, seeds=SEEDS, **options):
         simulate(
             problem.with_values(K=K * (1 + 1e-12 * (seed + 1))), seed=seed, threads=1, **options
         )
-        for seed in seeds
+        for seed in SEEDS
     ]
     assert all(result.converged for result in results)
-    return (time.process_time() - start) / len(seeds), results
+    return (time.process_time() - start) / len(SEEDS), results
 
 
 def theirs(simulators, K, T, truth, tolerance):
@@ -161,13 +161,17 @@ def path_dependent():
     """Monthly options to a basis point for each year, with smoothing and without."""
     payoffs = {"Asian": "max(mean(S) - K, 0)", "barrier": "max(S - K, 0)*(minimum(S) > 80)"}
     for name, (kind, payoff) in product(("Fang-Oosterlee", "Andersen III"), payoffs.items()):
-        *_, T, K = case = HESTON[name]
+        *_, T, _ = case = HESTON[name]
         problem = heston(case, payoff, monthly=True)
-        smoothed, plain = (
-            ours(problem, K, SEEDS[:2], tol=BASIS_POINT * T, smoothing=flag)[0]
-            for flag in (True, False)
-        )
-        print(f"| {name}, {kind} | {smoothed:.2f} s | {plain:.2f} s |", flush=True)
+        cells = []
+        for flag in (True, False):
+            options = {"tol": BASIS_POINT * T, "smoothing": flag, "threads": 1}
+            simulate(problem, max_seconds=0.5, **options)
+            start = time.process_time()
+            result = simulate(problem, max_seconds=15, seed=1, **options)
+            seconds = time.process_time() - start
+            cells.append(f"{seconds:.2f} s" if result.converged else f"{result['f']} after 15 s")
+        print(f"| {name}, {kind} |", " | ".join(cells), "|", flush=True)
 
 
 def walls():
@@ -180,7 +184,7 @@ def orders():
     steps = np.array([1, 2, 4, 8, 16])
     for name, case in WALLS.items():
         problem, truth, _ = with_a_wall(case)
-        found = [simulate(problem, steps=int(n), paths=1 << 24)["f"] for n in steps]
+        found = [simulate(problem, steps=int(n), paths=1 << 23)["f"] for n in steps]
         bias, noise = np.array([(f.value - truth, f.standard_error) for f in found]).T
         clear = np.abs(bias) > 3 * noise
         slope = (
