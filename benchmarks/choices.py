@@ -66,6 +66,7 @@ def costs(case, tol, options, seeds):
     """
     options = {"threads": 1, "backend": "numba", **options}
     simulate(case, steps=1, paths=64, **options)  # proves and compiles
+    options = {**options, "quadrature": "sampling", "smoothing": False}
     times, counts = [], []
     for seed in range(seeds):
         start = process_time()
