@@ -3,6 +3,7 @@
 import _thread
 import multiprocessing
 import pickle
+import signal
 import threading
 import time
 from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
@@ -189,7 +190,10 @@ def test_a_long_compiled_block_stops_at_the_deadline():
         long_compiled_block(Deadline(0))()
 
 
-def test_a_long_compiled_block_stops_on_ctrl_c():
+def test_a_long_compiled_block_stops_on_ctrl_c(request):
+    # A process that a script starts in the background inherits an ignored SIGINT.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     compute = long_compiled_block(Deadline())
     start = time.process_time()
     with pytest.raises(KeyboardInterrupt):
