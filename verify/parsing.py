@@ -1,6 +1,7 @@
 """What `verify.reading` exports for the simulator's problems. No part of the public interface."""
 
 from verify.reading import Document, fold_key, read_document, write_bytes, write_text
+from verify.reading.files import read_text
 from verify.reading.messages import describe, located
 from verify.reading.syntax import MAX_DIGITS, TOO_LONG, Call, Name, Node, Number, Operation
 from verify.reading.tokens import MAX_TOKENS, plain_name
@@ -24,6 +25,7 @@ __all__ = [
     "located",
     "plain_name",
     "read_document",
+    "read_text",
     "write_bytes",
     "write_text",
 ]
