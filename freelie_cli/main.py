@@ -16,6 +16,7 @@ COMMANDS = {
     "demo": "derive, solve, prove and price: the whole chain on the paper's problem",
     "simulate": "expectations of an SDE, with their errors",
     "converge": "error against steps and against paths, for several schemes",
+    "paths": "sample paths of an SDE, as CSV or as a figure",
     "reproduce": "the paper's tables, figures and misprints",
     "expand": "coefficients of E[exp(Z1)...exp(ZM)] beside their targets",
     "solve": "the schemes of a given degree, or a proof that there are none",

@@ -37,7 +37,7 @@ def add_problem(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_machine(parser: argparse.ArgumentParser) -> None:
+def add_machine(parser: argparse.ArgumentParser, *, threads: bool = True) -> None:
     parser.add_argument("--seed", type=count, default=0, help="0 by default")
     parser.add_argument(
         "--backend",
@@ -45,7 +45,8 @@ def add_machine(parser: argparse.ArgumentParser) -> None:
         metavar="auto|numpy|compiled",
         help="compiled needs the extra `fast`",
     )
-    parser.add_argument("--threads", type=count, help="all available by default")
+    if threads:
+        parser.add_argument("--threads", type=count, help="all available by default")
 
 
 def problem_of(args: argparse.Namespace) -> "Problem":

@@ -6,12 +6,13 @@ from freelie.shared import lazy_exports, require_ours
 
 if TYPE_CHECKING:
     from numerics.estimation.result import Estimate, Progress, Simulation
+    from numerics.paths import Paths
     from numerics.problems.builtin import problem_names
     from numerics.problems.problem import Problem, load_problem
     from numerics.simulation import simulate
     from numerics.studies.convergence import ConvergenceStudy, study_convergence
     from numerics.studies.reproduction import Reproduction, reproduce
-    from numerics.trajectories import Paths, sample_paths
+    from numerics.trajectories import sample_paths
 
 __all__ = [
     "ConvergenceStudy",
@@ -38,7 +39,8 @@ __getattr__ = lazy_exports(
         "simulation": ["simulate"],
         "studies.convergence": ["ConvergenceStudy", "study_convergence"],
         "studies.reproduction": ["Reproduction", "reproduce"],
-        "trajectories": ["Paths", "sample_paths"],
+        "paths": ["Paths"],
+        "trajectories": ["sample_paths"],
     },
 )
 

@@ -1,7 +1,5 @@
 """Simulated paths as arrays."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
@@ -10,37 +8,16 @@ import numpy as np
 from freelie import InputError
 from numerics.analysis.systems import system_of
 from numerics.backends.plan import Block
-from numerics.core.arrays import Flags, Floats
 from numerics.core.grid import Grid
 from numerics.estimation.run import Run
 from numerics.estimation.settings import Settings
 from numerics.noise.points import replicate_keys
+from numerics.paths import Paths
 from numerics.problems.problem import Problem, load_problem
 from numerics.stepping.methods import methods_for
 from numerics.stepping.observables import TRUNCATED
 
 _MOST_NUMBERS = 1 << 29
-
-
-@dataclass(frozen=True, eq=False)
-class Paths:
-    """`paths["S"][i, k]` is the state S of path i at `paths.times[k]`."""
-
-    times: Floats
-    states: Mapping[str, Floats]
-    #: False for each path that left the coefficients' domain or was not finite.
-    valid: Flags
-    scheme: str
-    warnings: tuple[str, ...]
-
-    def __getitem__(self, name: str) -> Floats:
-        return self.states[name]
-
-    def __repr__(self) -> str:
-        names = ", ".join(self.states)
-        return (
-            f"{len(self.valid):,} paths of {names} at {len(self.times):,} times, by {self.scheme}"
-        )
 
 
 def sample_paths(

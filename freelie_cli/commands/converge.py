@@ -35,7 +35,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from numerics import study_convergence
-    from numerics.studies.plots import require_plotting
+    from numerics.exports.figures import require_plotting
 
     if args.plot:
         require_plotting(args.plot)

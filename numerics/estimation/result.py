@@ -7,6 +7,7 @@ from html import escape
 from typing import Any, Literal
 
 from numerics.backends.choice import canonical
+from numerics.exports.frames import data_frame
 
 #: `fixed`: a run with given steps, which claims nothing about its bias. `doubtful`: such a run in
 #: which paths went wrong or the scheme is unsound. `refused`: no error bound could be found.
@@ -130,6 +131,18 @@ class Simulation:
         }
         data["levels"] = [{"steps": steps, "paths": paths} for steps, paths in self.levels]
         return {**data, "converged": self.converged, "warnings": list(self.warnings)}
+
+    def to_records(self) -> list[dict[str, Any]]:
+        """A row for each expectation: its `name`, its `Estimate`, and the run's `status`."""
+        return [
+            {"name": name, **estimate, "status": self.status}
+            for name, estimate in self.to_json()["results"].items()
+        ]
+
+    def to_pandas(self) -> Any:
+        """The rows of `to_records` as a DataFrame, with the warnings in its `attrs`."""
+        numbers = [field.name for field in fields(Estimate)]
+        return data_frame(self.to_records(), self.warnings, numbers)
 
 
 @dataclass(frozen=True)

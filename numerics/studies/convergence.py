@@ -10,6 +10,7 @@ from typing import Any
 from freelie import InputError
 from freelie.shared import columns, did_you_mean
 from numerics.estimation.result import Estimate, Simulation, finite
+from numerics.exports.frames import data_frame
 from numerics.problems.problem import Problem, load_problem
 from numerics.simulation import simulate
 from numerics.stepping.methods import FAMILIES, methods_for
@@ -51,6 +52,30 @@ class ConvergenceStudy:
             "by_paths": [curve.to_json() for curve in self.by_paths],
             "warnings": list(self.warnings),
         }
+
+    def to_records(self) -> list[dict[str, Any]]:
+        """A row for each point of each curve.
+
+        `against` says whether `size` counts steps, with the bias as `error`, or paths, with the
+        standard error. `resolved` is false where `error` is lost in its own `standard_error`.
+        `order` is that of the whole curve.
+        """
+        return [
+            {
+                "against": against,
+                "label": curve.label,
+                **point,
+                "resolved": bool(clear),
+                "order": curve.order,
+            }
+            for against, curves in (("steps", self.by_steps), ("paths", self.by_paths))
+            for curve in curves
+            for point, clear in zip(curve.to_json()["points"], curve.resolved, strict=True)
+        ]
+
+    def to_pandas(self) -> Any:
+        """The rows of `to_records` as a DataFrame, with the warnings in its `attrs`."""
+        return data_frame(self.to_records(), self.warnings, ("error", "standard_error", "order"))
 
     def __str__(self) -> str:
         return "\n".join(
