@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 from freelie import InputError
 from verify.parsing import describe
 
-_SPELLINGS = str.maketrans({**dict.fromkeys("−–—‐‑‒", "-"), "’": "'", "％": "%"})
+_FULL_WIDTH = {chr(code + 0xFEE0): chr(code) for code in range(ord("!"), ord("~") + 1)}
+_SPELLINGS = str.maketrans({**dict.fromkeys("−–—‐‑‒", "-"), "’": "'", **_FULL_WIDTH})
 _CURRENCY = "[$€£¥]"
 _NUMBER = re.compile(
     rf"(?P<sign>[-+]?) ?(?:{_CURRENCY} ?)?(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?\.?)"
@@ -43,6 +44,11 @@ class Cell(NamedTuple):
     @property
     def empty(self) -> bool:
         return isinstance(self.content, str) and not self.content
+
+    @property
+    def spelt(self) -> str:
+        """Its text with ASCII signs and digits, or "" if it is not text."""
+        return self.content.translate(_SPELLINGS) if isinstance(self.content, str) else ""
 
     @property
     def numeric(self) -> bool:
@@ -85,7 +91,7 @@ def numbers(cells: Sequence[Cell], usual_mark: str | None = ".") -> list[float]:
         if len(reading) == 1:
             (mark,) = reading
             shown.setdefault(mark, cell)
-            grouped = grouped or _OTHER[mark] in cell.content
+            grouped = grouped or _OTHER[mark] in cell.spelt
             if other := shown.get(_OTHER[mark]):
                 raise cell.error(
                     f"and {describe(other.content)} ({other.place}) have different decimal "
@@ -94,10 +100,10 @@ def numbers(cells: Sequence[Cell], usual_mark: str | None = ".") -> list[float]:
     decimal = next(iter(shown), usual_mark)
     found = []
     for cell, reading in zip(cells, readings, strict=True):
-        low, high = sorted(reading.values(), key=abs)[0], max(reading.values(), key=abs)
+        low, high = min(reading.values(), key=abs), max(reading.values(), key=abs)
         if not math.isfinite(high):
             raise cell.error("is not a finite number. Give the value.")
-        if low != high and not (decimal and (grouped or decimal in cell.content)):
+        if low != high and not (decimal and (grouped or decimal in cell.spelt)):
             raise cell.error(
                 f"may mean {low:g} or {high:g}. Save the numbers without thousands separators, "
                 "or with a number of decimals other than three."
@@ -108,7 +114,7 @@ def numbers(cells: Sequence[Cell], usual_mark: str | None = ".") -> list[float]:
 
 def refuse_lost_percent(cells: Sequence[Cell], values: Sequence[float]) -> None:
     """Among 2% and 3%, a bare 2.5 has more likely lost its sign than it means 250%."""
-    marked = [isinstance(c.content, str) and "%" in c.content.translate(_SPELLINGS) for c in cells]
+    marked = ["%" in cell.spelt for cell in cells]
     if not any(marked):
         return
     largest = max(abs(value) for value, percent in zip(values, marked, strict=True) if percent)

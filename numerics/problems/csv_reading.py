@@ -12,7 +12,7 @@ from numerics.problems.cells import Cell
 _SEPARATORS = "\t;|, "
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
 _COMMENT = re.compile(r"\s*#(?:\s|$)")
-_ROWS_TO_JUDGE_BY = 50
+_ROWS_TO_JUDGE_BY = 200
 MAX_CELLS = 500_000
 
 
@@ -23,9 +23,14 @@ def read_cells(text: str) -> tuple[list[list[Cell]], str | None]:
     >>> rows[1][1], mark
     (Cell(content='2%', place='row 3, column 2'), None)
     """
-    lines = ["" if _COMMENT.match(line) else line for line in text.split("\n")]
-    if declared := _DECLARED.fullmatch(lines[0]):
-        lines[0], separator = "", declared[1]
+    lines = {
+        number: line
+        for number, line in enumerate(text.split("\n"), 1)
+        if line.strip(_SEPARATORS) and not _COMMENT.match(line)
+    }
+    if declared := _DECLARED.fullmatch(lines.get(1, "")):
+        del lines[1]
+        separator = declared[1]
         if separator not in _SEPARATORS + ":":
             raise InputError(f"row 1: {separator!r} cannot separate cells. Use , or ; or a tab.")
     else:
@@ -33,7 +38,7 @@ def read_cells(text: str) -> tuple[list[list[Cell]], str | None]:
     return list(_rows(lines, separator)), None if separator in ";\t" else "."
 
 
-def _fit(lines: list[str], separator: str) -> tuple[int, int]:
+def _fit(lines: dict[int, str], separator: str) -> tuple[int, int]:
     """How many rows this separator cuts into nothing but numbers, and how many into some."""
     try:
         rows = list(islice(_rows(lines, separator), _ROWS_TO_JUDGE_BY))
@@ -44,10 +49,11 @@ def _fit(lines: list[str], separator: str) -> tuple[int, int]:
     return sum(map(all, cut)), sum(map(any, cut))
 
 
-def _rows(lines: list[str], separator: str) -> Iterator[list[Cell]]:
-    trimmed = (f"{line.strip(' ')}\n" for line in lines)
+def _rows(lines: dict[int, str], separator: str) -> Iterator[list[Cell]]:
+    """`lines` are by their numbers in the file."""
+    trimmed = (f"{line.strip(' ')}\n" for line in lines.values())
     reader = csv.reader(trimmed, delimiter=separator, skipinitialspace=True)
-    number, cells = 1, 0
+    numbers, start, cells = list(lines), 0, 0
     try:
         for row in reader:
             texts = [text.strip() for text in row]
@@ -55,10 +61,10 @@ def _rows(lines: list[str], separator: str) -> Iterator[list[Cell]]:
                 texts.pop()
             if (cells := cells + len(texts)) > MAX_CELLS:
                 raise InputError(f"there are more than {MAX_CELLS:,} cells. Use fewer knots.")
+            number, start = numbers[start], reader.line_num
             if texts:
                 yield [Cell(text, f"row {number}, column {k}") for k, text in enumerate(texts, 1)]
-            number = reader.line_num + 1
     except csv.Error:
         raise InputError(
-            f"row {number}: a cell is far too long. Is a closing quote missing?"
+            f"row {numbers[start]}: a cell is far too long. Is a closing quote missing?"
         ) from None

@@ -3,6 +3,7 @@
 Only words are ever passed over. A row that may be data is read or refused.
 """
 
+import re
 from collections import Counter
 from typing import NamedTuple
 
@@ -12,6 +13,9 @@ from numerics.problems.cells import Cell
 SHAPES = (
     "A curve has two columns, x and its value. A surface has x down the first column, y along "
     "the first row, and a label or nothing in the corner."
+)
+_NAME_OF_KNOTS = re.compile(
+    r"(?:(?-i:t)|x|time|years?|maturity|tenor|expiry|term|strike)(?: *[(\[].*)?", re.IGNORECASE
 )
 Row = list[Cell]
 
@@ -28,7 +32,8 @@ def parts_of(rows: list[Row]) -> Parts:
     counts = [sum(cell.numeric for cell in row) for row in rows]
     if not any(counts):
         raise InputError(f"found no columns of numbers. {SHAPES}")
-    first = next(k for k, count in enumerate(counts) if count >= min(2, max(counts)))
+    enough = min(2, max(counts))
+    first = next(k for k, count in enumerate(counts) if count >= enough)
     end = len(rows)
     while _is_note(rows[end - 1]):
         end -= 1
@@ -37,13 +42,25 @@ def parts_of(rows: list[Row]) -> Parts:
     if len(columns) < 2:
         raise _filled(rows[first])[0].error(f"is in the only full column. {SHAPES}")
     if len(columns) == 2:
-        body = [_within(row, columns) for row in rows[_start_of_curve(rows, first) : end]]
+        start = _start_of_curve(rows, first)
+        for row in rows[:start]:
+            refuse_swapped(_filled(row))
+        body = [_within(row, columns) for row in rows[start:end]]
         return Parts(([x for x, _ in body],), [value for _, value in body])
     if first and all(
         k < len(rows[first - 1]) and not rows[first - 1][k].empty for k in columns[1:]
     ):
         first -= 1  # what stands over every column is its knot, even if it is no number
     return _surface([_within(row, columns) for row in rows[first:end]])
+
+
+def refuse_swapped(header: Row) -> None:
+    """Since knots may come in any order, only a header can show that a curve's are second."""
+    if [bool(_NAME_OF_KNOTS.fullmatch(cell.spelt)) for cell in header] == [False, True]:
+        raise header[1].error(
+            "looks like the name of the knots, which belong in the first column. Swap the "
+            "columns, or rename this one if it holds the values."
+        )
 
 
 def _filled(row: Row) -> Row:

@@ -7,7 +7,7 @@ from typing import Any
 from freelie import InputError
 from numerics.problems.cells import Cell
 from numerics.problems.csv_reading import MAX_CELLS
-from numerics.problems.sheet_layout import Parts, Row, parts_of
+from numerics.problems.sheet_layout import Parts, Row, parts_of, refuse_swapped
 from verify.parsing import describe
 
 _FORMS = "Give the name of a CSV file, (xs, ys), (xs, ys, values), a list of rows, or {x: y}."
@@ -98,10 +98,11 @@ def _frame(frame: Any) -> Parts:
         return _series(frame.iloc[:, 0])
     heads = _cells(labels, "columns")
     if _only_counts(frame.index):
-        if _only_counts(frame.columns):
+        if labels == list(range(len(labels))):
             return _rows(rows)
         if heads and not heads[0].numeric:
             if len(labels) == 2:
+                refuse_swapped(heads)
                 return _curve([x for x, _ in rows], [y for _, y in rows])
             xs, values = [row[0] for row in rows], [row[1:] for row in rows]
             if all(head.numeric for head in heads[1:]):
@@ -115,9 +116,8 @@ def _frame(frame: Any) -> Parts:
 
 
 def _only_counts(index: Any) -> bool:
-    """Whether this is the index that pandas supplies when it is given none."""
-    counts = getattr(index, "start", None) == 0 and getattr(index, "step", None) == 1
-    return counts and index.name is None
+    """Whether this is the index that pandas supplies when it is given none, or a slice of it."""
+    return getattr(index, "step", None) == 1 and index.name is None
 
 
 def _items(value: Any) -> list[Any] | None:
