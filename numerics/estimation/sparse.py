@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from itertools import pairwise
 from math import inf, log2
 
 import numpy as np
@@ -12,10 +11,10 @@ from numerics.core.grid import Grid
 from numerics.estimation.result import Estimate, finite
 from numerics.estimation.run import Run
 from numerics.estimation.sparse_bounds import Candidate, candidates
-from numerics.estimation.sparse_levels import SparseLevel, StrayNodeError
+from numerics.estimation.sparse_levels import NEGLIGIBLE_WORK, SparseLevel, StrayNodeError, Term
 from numerics.execution.model import Model
 from numerics.execution.sources import Line
-from numerics.noise.sparse_grid import points_in
+from numerics.noise.hermite_blocks import points_in
 from numerics.stepping.method import Method
 from numerics.variance.alignment import Alignment, alignment_of
 from numerics.variance.pilot import ROUNDING
@@ -49,16 +48,13 @@ _BIAS_SHARE, _LINE_SHARE = 0.6, 0.2
 #: The line starts with about a node for each digit that is asked for, as suits a volatility of 20%.
 #: It gains two at a time, up to the limit, until this many points agree with the next rule.
 _NODES_PER_DIGIT, _FEWEST_NODES, _MOST_NODES, _LINE_POINTS = 1.45, 4, 22, 32
+#: From this many nodes on, most points take only half of them or fewer, if the result then differs
+#: by less than this share of its spread. The difference then needs a hundredth of the points.
+_MANY_NODES, _ROUGH_SHARE = 8, 3e-3
 #: Of the coarsest levels, this many may be left out because paths at far nodes went wrong.
 _MOST_DROPPED = 3
-#: What opens in a round adds to the error again, so it aims at this share of what is allowed.
-_AIM = 0.75
 #: Surpluses that the ones below them did not announce may add up to this share of the tolerance.
 _UNEXPLAINED = 0.1
-#: Indices that are evaluated together. Their points then take some tens of megabytes.
-_AT_ONCE = 8192
-#: A round of fewer operations than this costs less than the Python around it. It aims twice as low.
-_NEGLIGIBLE_WORK = 2e7
 #: Where the surpluses grow at first, Sobol points do as badly as for a spread of this many
 #: times what they add up to.
 _SKEWED = 100
@@ -102,6 +98,7 @@ class SparseRun:
         self.spread = self.line_error = np.zeros(len(run.names))
         self.target = np.full(len(run.names), np.inf)
         self.work = 0.0
+        self.rough_nodes: int | None = None
         self.forced = run.settings.quadrature == "sparse"
 
     def converge(self) -> None:
@@ -114,29 +111,27 @@ class SparseRun:
     def _converge(self, dropped: int) -> None:
         self.levels, self.multiples = [], iter(_MULTIPLES[dropped:])
         first = self._add_level()
-        self.target = self._target(first.quadrature.value)
+        self.target = self._target(first.value)
         # A little work on the first level shows what the others will cost.
         self._refine(first, self.target / 4, _LEVEL_GROWTH**2)
         self._refine(self._add_level(), self.target / 2, _LEVEL_GROWTH)
         self._add_level()
         prior, proved = log2(self.model.method.rates.continuous), self.model.method.weak_order
         while True:
-            values = np.array([level.quadrature.value for level in self.levels])
+            values = np.array([level.value for level in self.levels])
             rounding = (
                 ROUNDING * (8 + self.levels[-1].grid.steps) * (np.abs(values[-1]) + self.spread)
             )
-            errors = np.array([level.quadrature.error for level in self.levels]) + rounding
+            errors = np.array([level.error for level in self.levels]) + rounding
             steps = np.array([level.grid.steps for level in self.levels], float)
-            if any(
-                (k.quadrature.unexplained > _UNEXPLAINED * self.target).any() for k in self.levels
-            ):
+            if any((k.unexplained > _UNEXPLAINED * self.target).any() for k in self.levels):
                 raise UnsuitedError(
                     "some normals matter only in products, which a sparse grid misses"
                 )
             found = candidates(steps, values, errors, prior, proved)
             if (self._publish(found) <= self.target).all():
                 break
-            self._improve(found, errors)
+            self._improve(found, rounding)
         checked = self.levels[-2]
         if not checked.passes_check(errors[-2] + self.line_error):
             raise UnsuitedError("a sparse grid disagreed with paths at random points")
@@ -160,62 +155,61 @@ class SparseRun:
         self.target = self._target(values)
         return np.array([inf if e.error is None else e.error for e in self.run.estimates])
 
-    def _improve(self, found: list[Candidate], errors: Floats) -> None:
+    def _improve(self, found: list[Candidate], rounding: Floats) -> None:
         """Refine the levels for the candidate that needs least work, or else add a level."""
         target = self.target - self.line_error
-        costs = np.array(
-            [level.quadrature.points * level.source.cost for level in self.levels], float
-        )
+        terms = [term for level in self.levels for term in level.terms]
+        owners = [k for k, level in enumerate(self.levels) for _ in level.terms]
+        costs = np.array([term.work for term in terms], float)
+        errors = np.array([term.error for term in terms]) + rounding / len(self.levels[0].terms)
         plans = []
         for candidate in found:
             if (candidate.certain_bias > _BIAS_SHARE * target).any():
                 continue
             # What is fixed now is partly the quadratures' error, and will shrink with it.
             rooms = np.maximum(target - candidate.fixed, (1 - _BIAS_SHARE) / 2 * target)
-            shares = (candidate.factors * errors / rooms[:, None]).max(2)
+            shares = (candidate.factors[:, owners] * errors / rooms[:, None]).max(2)
             cuts = np.max([_cuts(own, costs) for own in shares], 0)
             cuts = cuts if cuts.max() > 1 else np.where(shares.max(0) >= shares.max() / 2, 2.0, 1.0)
             plans.append((float(costs @ cuts ** (1 / _SPARSE_POWER)), cuts))
         if not plans:
-            self._require_cheaper(_LEVEL_GROWTH * costs[-1])
+            self._require_cheaper(_LEVEL_GROWTH * sum(term.work for term in self.levels[-1].terms))
             self._add_level()
             return
         work, cuts = min(plans, key=lambda plan: plan[0])
         self._require_promising(work - costs.sum())
-        # One level at a time, since what it achieves changes what the others need.
+        # One term at a time, since what it achieves changes what the others need.
         k = int(cuts.argmax())
-        self._round(self.levels[k], (errors[k] / cuts[k] / target).max() * target)
+        self._round(terms[k], (errors[k] / cuts[k] / target).max() * target)
 
     def _refine(self, level: SparseLevel, allowed: Floats, later: float) -> None:
         """`later` is how many times as much work the finer levels are expected to take."""
-        while (excess := float((level.quadrature.error / (allowed + 1e-300)).max())) > 1:
-            work = level.quadrature.points * level.source.cost * excess ** (1 / _SPARSE_POWER)
-            self._require_promising(0 if level.quadrature.growing else later * work / _SPARSE_LUCK)
-            self._round(level, allowed)
+        for term in level.terms:
+            while (excess := float((term.error / (allowed + 1e-300)).max())) > 1:
+                work = term.work * excess ** (1 / _SPARSE_POWER)
+                self._require_promising(0 if term.growing else later * work / _SPARSE_LUCK)
+                self._round(term, allowed)
 
-    def _round(self, level: SparseLevel, allowed: Floats) -> None:
-        small = level.quadrature.points * level.source.cost < _NEGLIGIBLE_WORK
-        rows, indices = level.next_round(_AIM * allowed / (1 + small))
+    def _round(self, term: Term, allowed: Floats) -> None:
+        rows, indices = term.next_round(allowed)
         if not len(rows):
             raise UnsuitedError("a sparse grid stopped converging")
-        work = points_in(indices) * level.source.cost
+        work = points_in(indices) * term.cost
         self._require_cheaper(work)
         self.work += work
-        level.quadrature.settled[rows] = True
-        for start in range(0, len(indices), _AT_ONCE):
-            level.quadrature.add(indices[start : start + _AT_ONCE])
+        term.advance(rows, indices)
 
     def _require_promising(self, forecast: float) -> None:
         self._require_cheaper(forecast / (_LINE_LUCK if self.model.line else 1))
 
     def _require_cheaper(self, work: float) -> None:
         """Than sampling would be, with the work so far counted too."""
-        moved = np.abs(self.levels[0].quadrature.surpluses[:, 1:].sum(1))
+        moved = np.abs(self.levels[0].terms[0].surpluses[:, 1:].sum(1))
         spread = np.maximum(self.spread, self.far_out * _SKEWED * moved)
         ratio = float((spread / (self.target + 1e-300)).max())
         paths = (_SOBOL_SCALE * min(ratio, 1e20)) ** _SOBOL_POWER
         sampling = _TRIAL_SHARE * paths * _SOBOL_GRIDS * self.levels[0].source.plan.cost
-        if not self.forced and self.work + work > max(sampling, _NEGLIGIBLE_WORK):
+        if not self.forced and self.work + work > max(sampling, NEGLIGIBLE_WORK):
             raise UnsuitedError("a sparse grid converged too slowly")
 
     def _add_level(self) -> SparseLevel:
@@ -229,46 +223,71 @@ class SparseRun:
         if found.transversality < _TRANSVERSAL or found.remoteness > _REMOTE:
             raise UnsuitedError("no one normal leads to all the payoffs' kinks")
         if not self.levels:
-            self._prepare(grid, found)
-        level = SparseLevel(run, self.model, grid, found.rotation)
-        level.start()
+            self._require_long_run(found)
+        level = SparseLevel(run, model, grid, found)
+        if found.edged and not self.levels:
+            self._choose_line(level, found)
+        level.start(self.rough_nodes)
         self.levels.append(level)
-        while level.quadrature.growing:  # the mean lies far out, and the stencil saw little of it
-            self.far_out |= bool((level.quadrature.error > _SKEWED * self.spread).any())
-            self._round(level, level.quadrature.error / 2)
+        for term in level.terms:
+            while term.growing:  # the mean lies far out, and the stencil saw little of it
+                self.far_out |= bool((term.error > _SKEWED * self.spread).any())
+                self._round(term, term.error / 2)
         return level
 
-    def _prepare(self, grid: Grid, found: Alignment) -> None:
-        """See that the run is not too short to gain, and choose the nodes of the line."""
-        run, pieces, self.spread = self.run, self.model.observables.pieces, found.spread
-        target = run.settings.target(np.maximum(found.size, self.spread / 4), self.spread)
-        if not (self.forced or found.steep) and (self.spread < _EASY * target).all():
+    def _first_target(self, found: Alignment) -> Floats:
+        return self._target(np.maximum(found.size, found.spread / 4))
+
+    def _require_long_run(self, found: Alignment) -> None:
+        self.spread = found.spread
+        easy = (self.spread < _EASY * self._first_target(found)).all()
+        if easy and not (self.forced or found.steep):
             raise UnsuitedError("they reach this tolerance at once")
-        if not found.edged:
-            return
-        digits = float(np.log10(self.spread / (target + 1e-300) + 1).max())
-        first = min(max(round(_NODES_PER_DIGIT * digits), _FEWEST_NODES), _MOST_NODES - 2)
-        line = Line(first, pieces, bare=True)
-        level = SparseLevel(run, replace(self.model, line=line), grid, found.rotation)
+
+    def _choose_line(self, level: SparseLevel, found: Alignment) -> None:
+        """Give the model and this level the line with the fewest nodes that are enough."""
         z = np.random.default_rng(0).standard_normal((level.dimensions, _LINE_POINTS))
-        values = level.payoffs(z)
-        for nodes, more in pairwise(range(first, _MOST_NODES + 1, 2)):
-            fewer, values = values, level.payoffs(z, Line(more, pieces, True))
+
+        def line_with(nodes: int) -> Line:
+            return Line(nodes, self.model.observables.pieces, bare=True)
+
+        def values_with(nodes: int) -> Floats:
+            return level.payoffs(level.source.along(line_with(nodes)), z)
+
+        digits = float(np.log10(self.spread / (self._first_target(found) + 1e-300) + 1).max())
+        first = min(max(round(_NODES_PER_DIGIT * digits), _FEWEST_NODES), _MOST_NODES - 2)
+        values = values_with(first)
+        for nodes in range(first, _MOST_NODES - 1, 2):
+            fewer, values = values, values_with(nodes + 2)
             # The mean error, with two of its standard errors, and half as much for the next rule.
             errors = values - fewer
             self.line_error = 1.5 * (np.abs(errors.mean(1)) + 2 * errors.std(1) / _LINE_POINTS**0.5)
-            if (
-                self.line_error
-                <= _LINE_SHARE * run.settings.target(np.abs(values.mean(1)), self.spread)
-            ).all():
-                self.model = replace(self.model, line=Line(nodes, pieces, bare=True))
-                return
-        raise UnsuitedError("the paths are too far from polynomials in the leading normal")
+            if (self.line_error <= _LINE_SHARE * self._target(values.mean(1))).all():
+                break
+        else:
+            raise UnsuitedError("the paths are too far from polynomials in the leading normal")
+        level.source = level.source.along(line_with(nodes))
+        self.model = replace(self.model, line=level.source.line)
+        # An even number of nodes gives a polynomial of odd degree, which can be monotone.
+        fits = (
+            few
+            for few in range(_FEWEST_NODES, nodes // 2 + 1, 2)
+            if ((values_with(few) - values).std(1) <= _ROUGH_SHARE * values.std(1)).all()
+        )
+        self.rough_nodes = next(fits, None) if nodes >= _MANY_NODES else None
 
 
 def _cuts(shares: Floats, costs: Floats) -> Floats:
-    """The cheapest factors by which to divide the levels' errors, so that their shares add to 1."""
-    cuts = np.ones_like(shares)
-    while (shares / cuts).sum() > 1 and cuts.max() < 1e6:
-        cuts[np.argmax(shares / cuts / (costs * cuts ** (1 / _SPARSE_POWER)))] *= 1.5
-    return cuts
+    """The cheapest factors by which to divide the terms' errors, so that their shares add to 1.
+
+    A term's cost grows like its factor to the power q = 1/`_SPARSE_POWER`. So by Lagrange's rule,
+    the factors above 1 are in proportion to (share/cost)^(1/(1 + q)).
+    """
+    if shares.sum() <= 1:
+        return np.ones_like(shares)
+    ideal, free = (shares / costs) ** (_SPARSE_POWER / (1 + _SPARSE_POWER)), shares > 0
+    while True:
+        cuts = ideal * (shares[free] / ideal[free]).sum() / (1 - shares[~free].sum())
+        if not (cuts[free] < 1).any():
+            return np.where(free, cuts, 1.0)
+        free &= cuts >= 1

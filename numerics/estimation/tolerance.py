@@ -40,7 +40,7 @@ def run_to_tolerance(run: Run) -> Simulation:
         status, warnings = _cut_short(stop)
         if len(sparse.levels) < 3 or run.estimates[0].standard_error is None:
             for level in sparse.levels[-1:]:
-                pairs = zip(level.quadrature.value, level.quadrature.error, strict=True)
+                pairs = zip(level.value, level.error, strict=True)
                 run.estimates = [Estimate(float(value), None, float(e)) for value, e in pairs]
     levels = [(level.source, level.paths) for level in sparse.levels]
     more = {"quadrature": "sparse", "quadrature_reason": _REASON}

@@ -6,6 +6,7 @@ between them the integral against the normal density is in closed form. What is 
 function of the other normals (Bayer, Ben Hammouda and Tempone, arXiv:2111.01874).
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache, reduce
 from math import factorial, pi, sqrt
@@ -32,7 +33,8 @@ class Rule:
     weights: Floats
     #: To the coefficients of the interpolant in powers of z.
     powers: Floats
-    #: To those of q, where the interpolant's integral from r on is its mean·Φ(-r) + q(r) φ(r).
+    #: To those of q, where the interpolant's integral from r on is its mean·Φ(-r) + q(r) φ(r);
+    #: and last to that mean.
     tails: Floats
     #: The places at which signs are looked at, and the map to the values at the outer two.
     posts: Floats
@@ -54,7 +56,7 @@ def rule_with(count: int) -> Rule:
     reach = max(_REACH, nodes[-1] + 0.1)
     ends = hermite_e.hermevander(np.array([-reach, reach]), count - 1) @ series
     # ∫ He_k φ from r on is He_(k-1)(r) φ(r).
-    tails = units[:-1, :-1] @ series[1:]
+    tails = np.vstack([units[:-1, :-1] @ series[1:], weights])
     return Rule(nodes, weights, units @ series, tails, np.array([-reach, *nodes, reach]), ends)
 
 
@@ -68,31 +70,39 @@ def _horner(coefficients: Floats, z: Floats) -> Floats:
     for coefficient in coefficients[-2:0:-1]:
         total += coefficient
         total *= z
-    return np.asarray(total + coefficients[0])
+    total += coefficients[0]
+    return np.asarray(total)
 
 
 def _roots(rule: Rule, values: Floats) -> tuple[Flags, list[Floats]]:
     """The sign far to the left, and the roots in order by point, with ∞ where there are fewer."""
-    left, right = _mapped(rule.ends, values)
-    heights = np.vstack([left, values, right])
+    nodes, count = values.shape
+    heights, both = np.empty((nodes + 2, count)), np.zeros((nodes, 2, count))
+    heights[1:-1], heights[:: nodes + 1] = values, _mapped(rule.ends, values)
+    both[:, 0] = _mapped(rule.powers, values)  # the polynomial, and beside it its derivative
+    np.multiply(both[1:, 0], np.arange(1.0, nodes)[:, None], out=both[:-1, 1])
     positive = heights > 0
-    changes = positive[1:] != positive[:-1]
-    powers, points, roots = _mapped(rule.powers, values), np.arange(values.shape[1]), []
-    slopes = powers[1:] * np.arange(1, len(powers))[:, None]
-    while (found := changes.any(0)).any():
-        k = changes.argmax(0)
-        changes[k, points] = False
-        low, high, below, above = (
-            rule.posts[k],
-            rule.posts[k + 1],
-            heights[k, points],
-            heights[k + 1, points],
-        )
+    # The first change of sign has the highest rank. A maximum is far faster than its place.
+    ranks = (positive[1:] != positive[:-1]) * np.arange(nodes + 1, 0, -1, dtype=np.int8)[:, None]
+    points, roots = np.arange(count), []
+    while (first := ranks.max(0)).any():
+        k = nodes + 1 - np.maximum(first, 1).astype(np.int64)
+        places = k * count + points
+        ranks.put(places, 0)
+        low, high = rule.posts[k], rule.posts[k + 1]
+        below, above = heights.take(places), heights.take(places + count)
         z = low + (high - low) * below / (below - above)
         for _ in range(_NEWTON_STEPS):
-            z = np.fmin(np.fmax(z - _horner(powers, z) / _horner(slopes, z), low), high)
-        roots.append(np.where(found, z, np.inf))
+            height, slope = _horner(both, z)
+            z = np.fmin(np.fmax(z - height / slope, low), high)
+        roots.append(np.where(first, z, np.inf))
     return positive[0], roots
+
+
+def _sign(flags: Flags) -> Floats | float:
+    """As 1 and 0, or as one number if all agree, which makes a choice between pieces cheap."""
+    count = np.count_nonzero(flags)
+    return flags.astype(float) if 0 < count < flags.size else float(count > 0)
 
 
 def integrate(
@@ -105,23 +115,23 @@ def integrate(
     from scipy.special import ndtr
 
     inputs, shape = [*parameters, *final], final.shape[1:]
-    edges = [_roots(rule, np.broadcast_to(e, shape)) for e in pieces.edges(ARRAYS, *inputs)]
+
+    def full(values: Floats) -> Floats:
+        return values if np.shape(values) == shape else np.full(shape, values)
+
+    edges = [_roots(rule, full(edge)) for edge in pieces.edges(ARRAYS, *inputs)]
     breaks = [root for _, roots in edges for root in roots]
 
-    def piece_after(place: Floats | float) -> Floats:
-        signs = [reduce(xor, (root <= place for root in roots), first) for first, roots in edges]
-        (values,) = pieces.piece(ARRAYS, *inputs, *(1.0 * sign for sign in signs))
-        return np.broadcast_to(values, shape)
+    def piece_with(signs: Iterable[Flags]) -> Floats:
+        return full(pieces.piece(ARRAYS, *inputs, *map(_sign, signs))[0])
 
-    here = before = piece_after(-np.inf)
+    here = before = piece_with(first for first, _ in edges)
     total = _mapped(rule.weights[None], before)[0]
     for place in np.sort(breaks, 0) if len(breaks) > 1 else breaks:
         r = np.minimum(place, 6 * _REACH)  # where the density is 0
-        after = piece_after(r)
-        change = after - before
-        density = np.exp(-0.5 * r * r) / sqrt(2 * pi)
-        total += _mapped(rule.weights[None], change)[0] * ndtr(-r)
-        total += _horner(_mapped(rule.tails, change), r) * density
+        after = piece_with(reduce(xor, (x <= r for x in roots), first) for first, roots in edges)
+        tails = _mapped(rule.tails, after - before)
+        total += tails[-1] * ndtr(-r) + _horner(tails[:-1], r) * np.exp(-0.5 * r * r) / sqrt(2 * pi)
         here, before = here if z is None else np.where(z >= place, after, here), after
     return total, None if z is None else _horner(_mapped(rule.powers, here), z)
 

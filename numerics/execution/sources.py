@@ -77,6 +77,12 @@ class Source:
         runner: Callable[[Block], Outcome] = backend_module(self.backend).runner(self.plan)
         return runner
 
+    def along(self, line: Line) -> "Source":
+        """The same paths with another line."""
+        other = replace(self, line=line)
+        vars(other)["run"] = self.run
+        return other
+
     def load(self, waiting: Callable[[], None] = lambda: None) -> None:
         """Import and compile now what the first block would, calling `waiting` meanwhile."""
         backend_module(self.backend).load(self.plan.program, waiting)

@@ -23,12 +23,15 @@ class _Table:
 
 
 def values_at(workers: Workers, source: Source, normals: Floats) -> Floats:
-    """By payoff and point, from all the normals of each path, by coordinate and point."""
+    """By payoff and point, from the normals by coordinate and point. Missing first ones are 0."""
     count, size, keys = normals.shape[1], source.block_size, np.zeros(1, np.uint64)
-    blocks = (
-        (first, Block(keys, 0, min(size, count - first), normals[:, None, first : first + size]))
-        for first in range(0, count, size)
-    )
+
+    def block_from(first: int) -> tuple[int, Block]:
+        own = normals[:, first : first + size]
+        if missing := source.plan.dimensions - len(own):
+            own = np.concatenate([np.zeros((missing, own.shape[1])), own])
+        return first, Block(keys, 0, own.shape[1], own[:, None])
+
     table = _Table(source.plan.program.outputs.payoffs, count)
-    workers.run([Job(source, table, blocks)])
+    workers.run([Job(source, table, map(block_from, range(0, count, size)))])
     return table.values

@@ -1,24 +1,22 @@
 """Dimension-adaptive Gauss-Hermite quadrature (Gerstner and Griebel 2003).
 
-An index α has a level for each coordinate, and level l is the rule with 2l + 1 nodes. The integral
-is the sum over all indices of the surpluses Δ_α = ⊗_i (Q_(α_i) - Q_(α_i - 1)) f. The grid holds
-the settled indices, and the open ones just beyond them, whose surpluses estimate what is missing.
+The integral is the sum of the surpluses Δ_α of all indices α (`numerics.noise.hermite_blocks`).
+The grid holds the settled indices, and the open ones just beyond them, whose surpluses estimate
+what is missing. An index opens when, for each of its coordinates, the one a level lower is settled.
 
-The rules share only their middle node. So each index adds one block of points, those that are
-non-zero exactly where it is, and a surplus is a combination of the weighted sums over blocks.
+That rule takes a surplus to be announced by those below it, which fails for a function of x·y:
+nothing shows along x or y alone. So a pair whose surplus exceeds that of one of its axes is *tied*,
+and an index may then also be reached from the one that is a level lower in both.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cache
-from itertools import pairwise, product
-from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.hermite_e import hermegauss
-from numpy.typing import NDArray
 
 from numerics.core.arrays import Flags, Floats, Integers
-from numerics.noise.points import random_word
+from numerics.noise.hermite_blocks import Batch, Group, Indices, Keys, entries_of, rule_of, words_of
+from numerics.noise.key_table import KeyTable
 
 #: The outer nodes of this level are at 7.6, beyond which a normal has less than 1e-13.
 HIGHEST_LEVEL = 9
@@ -27,65 +25,11 @@ HIGHEST_LEVEL = 9
 _COHERENT, _RANDOM = 1 / 6, 2.0
 #: A surplus that is larger than the one before counts this many times, unless that is rounding.
 _GROWING, _ROUNDING = 1e4, 1e-13
-#: On options no surplus was this many times one below it. On Lévy's area most are.
+#: On options hardly a surplus is this many times one below it. On Lévy's area most are.
 _SURPRISE = 10
-
-#: By index and coordinate.
-Indices = NDArray[np.int8]
-
-
-@cache
-def rule_of(level: int) -> tuple[Floats, Floats]:
-    nodes, weights = hermegauss(2 * level + 1)
-    return nodes, weights / weights.sum()
-
-
-class _Pattern(NamedTuple):
-    """What all indices with the same non-zero levels have in common."""
-
-    #: By point and coordinate, and by point.
-    nodes: Floats
-    weights: Floats
-    #: The surplus is Σ factor · (sum over the block of the index less `lowered`).
-    lowered: NDArray[np.uint64]
-    factors: Floats
-
-
-@cache
-def _pattern(levels: tuple[int, ...]) -> _Pattern:
-    outer = [[np.delete(part, level) for part in rule_of(level)] for level in levels]
-    nodes, weights = (np.array([*product(*(rule[k] for rule in outer))]) for k in (0, 1))
-
-    def options(level: int) -> list[tuple[int, float]]:
-        middle = rule_of(level)[1][level] - rule_of(level - 1)[1][level - 1]
-        return [(0, 1.0), (level, middle), *[(1, -1.0)] * (level > 1)]
-
-    terms = np.array([*product(*map(options, levels))]).reshape(-1 if levels else 1, len(levels), 2)
-    return _Pattern(nodes, weights.prod(1), terms[..., 0].astype(np.uint64), terms[..., 1].prod(1))
-
-
-def _groups(indices: Indices) -> Iterator[tuple[Integers, Integers, _Pattern]]:
-    """For each pattern: the indices' rows, and their non-zero coordinates."""
-    rows, columns = np.nonzero(indices)
-    sizes = np.bincount(rows, minlength=len(indices))
-    firsts = np.cumsum(sizes) - sizes
-    digits = indices[rows, columns] * 10.0 ** (np.arange(len(rows)) - firsts[rows])
-    codes = np.bincount(rows, digits, len(indices))
-    order = np.argsort(codes, kind="stable")
-    cuts = [0, *(np.flatnonzero(np.diff(codes[order])) + 1).tolist(), len(order)]
-    for start, stop in pairwise(cuts):
-        own = order[start:stop]
-        places = columns[firsts[own, None] + np.arange(sizes[own[0]])]
-        yield own, places, _pattern(tuple(indices[own[0], places[0]].tolist()))
-
-
-def points_in(indices: Indices) -> int:
-    rows, columns = np.nonzero(indices)
-    return int(np.exp(np.bincount(rows, np.log(2.0 * indices[rows, columns]))).round().sum())
-
-
-def _within(ordered: NDArray[np.uint64], keys: NDArray[np.uint64]) -> Flags:
-    return np.asarray(ordered[np.searchsorted(ordered[:-1], keys)] == keys)
+#: A pair is tied at this many times the surplus of an axis. The indices above the pair exceed those
+#: above the axis by up to thrice that ratio, so a weaker pair leads to no surprise.
+_TIED = 3
 
 
 class SparseGrid:
@@ -93,134 +37,188 @@ class SparseGrid:
 
     def __init__(self, dimensions: int, payoffs: int, f: Callable[[Floats], Floats]) -> None:
         self.f = f
-        # An index is known by a sum of random words. Among a million, a clash has the chance 3e-8.
-        self._words = random_word(np.ones(1, np.uint64), np.arange(dimensions, dtype=np.uint64))
+        self._words = words_of(dimensions)
         self.indices: Indices = np.zeros((0, dimensions), np.int8)
         self.settled = np.zeros(0, bool)
-        self._keys = np.zeros(0, np.uint64)
+        self._table = KeyTable()
         #: By payoff and index.
         self.surpluses, self._sums, self._sizes = np.zeros((3, payoffs, 0))
-        #: For each coordinate, the highest level that it has on its own, and the values there.
-        self.axes: dict[int, Floats] = {}
-        #: By payoff and two coordinates, the coefficient of their product.
-        self._products = np.zeros((payoffs, dimensions, dimensions))
-        #: By payoff, the sum of the surpluses that far exceed one just below them. The indices
-        #: beyond those may never open, so the error cannot be trusted unless this is small.
+        #: The groups along an axis or of plain pairs, each with its values.
+        self._low: list[tuple[Group, Floats]] = []
+        #: By tie, its two coordinates. There are no more ties than coordinates.
+        self.ties = np.zeros((0, 2), np.int64)
+        #: By coordinate, the keys of the ties that hold it, and then zeros.
+        self._tied = np.zeros((dimensions, 0), np.uint64)
+        #: By payoff, the sum of the surpluses that far exceed those that they were reached from.
+        #: Others like them may never open, so the error cannot be trusted unless this is small.
         self.unexplained = np.zeros(payoffs)
+        #: By payoff, what the indices beyond the open ones may add, whether signs agree or not.
+        self.error = np.zeros(payoffs)
+        #: Whether some axis has yet to reach its largest surplus.
+        self.growing = False
+        #: By payoff, the size of the numbers whose rounding is in the values. If those are
+        #: differences, it must be set before any are added.
+        self.scale = np.zeros(payoffs)
         self.points = 0
 
     @property
     def value(self) -> Floats:
         return np.asarray(self.surpluses.sum(1))
 
-    @property
-    def error(self) -> Floats:
-        """What the indices beyond the open ones may add, whether their signs agree or not."""
-        open_ = self._sizes[:, ~self.settled]
-        return np.asarray(
-            np.maximum(_COHERENT * open_.sum(1), _RANDOM * np.sqrt((open_**2).sum(1)))
-        )
-
-    @property
-    def growing(self) -> bool:
-        """Whether some axis has yet to reach its largest surplus."""
-        return bool((self._sizes > np.abs(self.surpluses))[:, ~self.settled].any())
-
-    def _keys_of(self, indices: Indices) -> NDArray[np.uint64]:
-        return np.asarray(indices.astype(np.uint64) @ self._words)
-
-    def add(self, indices: Indices, settled: Flags | bool = False) -> None:
+    def add(self, batch: Batch, settled: Flags | None = None) -> None:
         """Evaluate new indices. Every index below one of them must be here, or among them."""
-        groups = list(_groups(indices))
-        ends = np.cumsum([len(rows) * len(pattern.weights) for rows, _, pattern in groups]).tolist()
-        points = np.zeros((indices.shape[1], ends[-1]))
-        for (rows, places, pattern), (start, stop) in zip(
-            groups, pairwise([0, *ends]), strict=True
-        ):
-            columns = np.arange(start, stop).reshape(len(rows), -1, 1)
-            points[places[:, None], columns] = pattern.nodes
-        values, keys = self.f(points), self._keys_of(indices)
-        sums, surpluses = np.empty((2, len(values), len(indices)))
-        for (rows, places, pattern), (start, stop) in zip(
-            groups, pairwise([0, *ends]), strict=True
-        ):
-            blocks = values[:, start:stop].reshape(len(values), len(rows), -1)
-            sums[:, rows] = np.einsum("qbp,p->qb", blocks, pattern.weights)
-            if places.shape[1] == 1:
-                self.axes.update(zip(places[:, 0].tolist(), blocks.swapaxes(0, 1), strict=True))
-            elif pattern is _pattern((1, 1)):
-                products = pattern.weights * pattern.nodes.prod(1)
-                self._products[:, *places.T] = np.einsum("qbp,p->qb", blocks, products)
-        self._keys, self._sums = np.append(self._keys, keys), np.hstack([self._sums, sums])
-        order = np.argsort(self._keys)
-        ordered = self._keys[order]
-        for rows, places, pattern in groups:
-            below = keys[rows, None] - self._words[places] @ pattern.lowered.T
-            found = self._sums[:, order[np.searchsorted(ordered, below)]]
-            surpluses[:, rows] = np.einsum("qbt,t->qb", found, pattern.factors)
-        self.indices = np.vstack([self.indices, indices])
-        self.surpluses = np.hstack([self.surpluses, surpluses])
-        for rows, places, _ in (group for group in groups if group[1].shape[1] > 1):
-            below = order[np.searchsorted(ordered, keys[rows, None] - self._words[places])]
-            sizes = np.abs(surpluses[:, rows])
-            self.unexplained += (
-                sizes * (sizes > _SURPRISE * np.abs(self.surpluses[:, below]).min(-1))
-            ).sum(1)
-        self._sizes = np.hstack([self._sizes, self._sizes_of(indices, keys, surpluses)])
-        self.settled = np.append(self.settled, np.broadcast_to(settled, len(indices)))
-        self.points += ends[-1]
+        values = self.f(batch.points)
+        self._low += [
+            (group, values[:, group.points].reshape(len(values), len(group.places), -1))
+            for group in batch.groups
+            if len(group.pattern.levels) == 1 or group.pattern.levels == (1, 1)
+        ]
+        self._table.add(batch.keys)
+        self.indices = np.concatenate([self.indices, batch.indices])
+        sums = batch.sums(values)
+        self._sums = np.concatenate([self._sums, sums], 1)
+        self.scale = np.maximum(self.scale, np.abs(sums).max(1))
+        surpluses = batch.surpluses(self._sums[:, self._table.rows_of(batch.terms)])
+        self.surpluses = np.concatenate([self.surpluses, surpluses], 1)
+        sizes = self._judged(batch, np.abs(surpluses))
+        self._sizes = np.concatenate([self._sizes, sizes], 1)
+        flags = np.zeros(len(batch.keys), bool) if settled is None else settled
+        self.settled = np.concatenate([self.settled, flags])
+        self.points += batch.points.shape[1]
+        self._estimate()
 
-    def _sizes_of(self, indices: Indices, keys: NDArray[np.uint64], surpluses: Floats) -> Floats:
-        """Along an axis, surpluses that still grow say nothing of what is beyond them."""
-        sizes, levels = np.abs(surpluses), indices.max(1, initial=0)
-        rows = np.flatnonzero((levels > 1) & (levels == indices.sum(1)))
-        if len(rows):
-            below = keys[rows] - self._words[indices[rows].argmax(1)]
-            before = np.abs(self.surpluses[:, (below[:, None] == self._keys).argmax(1)])
-            noise = _ROUNDING * np.abs(self._sums).max(1, keepdims=True)
-            sizes[:, rows] *= np.where(sizes[:, rows] > before + noise, _GROWING, 1)
+    def settle(self, rows: Integers) -> None:
+        self.settled[rows] = True
+        self._estimate()
+
+    def _estimate(self) -> None:
+        open_ = self._sizes * ~self.settled
+        self.error = np.maximum(_COHERENT * open_.sum(1), _RANDOM * np.sqrt((open_**2).sum(1)))
+        self.growing = bool((open_ > np.abs(self.surpluses)).any())
+
+    def _judged(self, batch: Batch, sizes: Floats) -> Floats:
+        """Compare new surpluses with those below them, and return what they count in the error."""
+        rows, columns = batch.entries
+        below = np.abs(
+            self.surpluses[:, self._table.rows_of(batch.keys[rows] - self._words[columns])]
+        )
+        noise = _ROUNDING * self.scale[:, None]
+        own = sizes[:, rows]
+        suspect = np.flatnonzero((own > below).any(0))
+        if not len(suspect):
+            return sizes
+        rows, columns = rows[suspect], columns[suspect]
+        own, below, indices = own[:, suspect], below[:, suspect], batch.indices[rows]
+        orders, levels = indices.sum(1), indices.max(1)
+        strong = (own > _TIED * below + noise).any(0) & (orders == 2) & (levels == 1)
+        self._tie(batch.indices, np.unique(rows[strong]), sizes / (noise + 1e-300))
+        for step in self._tied[columns].T:
+            keys = batch.keys[rows] - step
+            found = self._table.rows_of(keys)
+            other = np.where(keys == 0, np.inf, np.abs(self.surpluses[:, found]))
+            below = np.maximum(below, np.where((found >= 0) & (step > 0), other, 0))
+        surprising = np.zeros(sizes.shape, bool)
+        payoff, entry = ((own > _SURPRISE * below) & (orders > levels)).nonzero()
+        surprising[payoff, rows[entry]] = True
+        self.unexplained += (sizes * surprising).sum(1)
+        # Along an axis, surpluses that still grow say nothing of what is beyond them.
+        payoff, entry = ((own > below + noise) & (orders == levels) & (levels > 1)).nonzero()
+        sizes[payoff, rows[entry]] *= _GROWING
         return sizes
+
+    def _tie(self, indices: Indices, rows: Integers, strengths: Floats) -> None:
+        """Tie the strongest of these pairs, as many as there is room for."""
+        rows = rows[(-strengths[:, rows].max(0)).argsort(kind="stable")]
+        if not len(rows := rows[: len(self._words) - len(self.ties)]):
+            return
+        self.ties = np.concatenate([self.ties, indices[rows].nonzero()[1].reshape(-1, 2)])
+        order = self.ties.ravel().argsort(kind="stable")
+        ends, keys = self.ties.ravel()[order], self._words[self.ties].sum(1)[order // 2]
+        ranks = np.arange(len(ends)) - ends.searchsorted(ends)
+        self._tied = np.zeros((len(self._words), ranks.max() + 1), np.uint64)
+        self._tied[ends, ranks] = keys
 
     def worst(self, allowed: Floats) -> Integers:
         """The fewest open indices without which the error would be within what is allowed."""
-        rows = np.flatnonzero(~self.settled & (self.indices.max(1, initial=0) < HIGHEST_LEVEL))
+        rows = (~self.settled & (self.indices.max(1, initial=0) < HIGHEST_LEVEL)).nonzero()[0]
         shares = (self._sizes[:, rows] / (allowed[:, None] + 1e-300)).max(0)
-        order = np.argsort(shares, kind="stable")
-        sums, squares = (np.cumsum(shares[order] ** power) for power in (1, 2))
-        return np.asarray(rows[order[(_COHERENT * sums > 1) | (_RANDOM**2 * squares > 1)]])
+        order = shares.argsort(kind="stable")
+        shares = shares[order]
+        over = (_COHERENT * shares.cumsum() > 1) | (_RANDOM**2 * (shares**2).cumsum() > 1)
+        return np.asarray(rows[order[over]])
 
     def beyond(self, rows: Integers) -> Indices:
-        """The indices that open when these are settled: all just below them are settled then."""
-        settled = np.sort(np.append(self._keys[self.settled], self._keys[rows]))
-        axes = np.flatnonzero(_within(settled, self._words))
-        parents, raised = np.repeat(rows, len(axes)), np.tile(axes, len(rows))
-        keys = self._keys[parents] + self._words[raised]
-        left = self.indices[rows] > 0
-        places = np.repeat(np.arange(len(rows)), len(axes))
-        while left.any():
+        """The indices that open when these are settled, each after all that are below it."""
+        settled = np.append(self.settled, False)  # the last for an index that is not here
+        settled[rows] = True
+        axes = (settled[self._table.rows_of(self._words)] | self._tied.any(1)).nonzero()[0]
+        unit = np.eye(len(self._words), dtype=np.int8)
+        steps = np.concatenate([unit[axes], unit[self.ties[:, 0]] + unit[self.ties[:, 1]]])
+        words = np.concatenate([self._words[axes], self._words[self.ties].sum(1)])
+        keys = (self._table.keys[rows, None] + words).ravel()
+        places, left, each = np.arange(len(keys)), self.indices[rows] > 0, np.arange(len(rows))
+        while (has := np.asarray(left.any(1))).any():
             # One non-zero coordinate of each parent at a time.
-            axis, has = left.argmax(1), np.asarray(left.any(1))
-            left[np.arange(len(rows)), axis] = False
-            kept = ~has[places] | _within(settled, keys - self._words[axis[places]])
-            keys, places, raised = keys[kept], places[kept], raised[kept]
-        keys, first = np.unique(keys, return_index=True)
-        first = first[~_within(np.sort(self._keys), keys)]
-        indices = self.indices[rows[places[first]]]
-        indices[np.arange(len(first)), raised[first]] += 1
-        return indices
+            axis, parents = left.argmax(1), places // len(steps)
+            left[each, axis] = False
+            kept = self._reached(settled, keys, axis[parents]) | ~has[parents]
+            keys, places = keys[kept], places[kept]
+        keys, first = self._new(keys)
+        parents, taken = np.divmod(places[first], len(steps))
+        indices = self.indices[rows[parents]] + steps[taken]
+        return self._completed(indices, keys) if len(self.ties) else indices
+
+    def _reached(self, settled: Flags, keys: Keys, columns: Integers) -> Flags:
+        """Whether the index a level lower in this coordinate, or in a tie of it, is settled."""
+        reached = settled[self._table.rows_of(keys - self._words[columns])]
+        for tied in self._tied.T:
+            rest = (~reached & (tied > 0)[columns]).nonzero()[0]
+            reached[rest] = settled[self._table.rows_of(keys[rest] - tied[columns[rest]])]
+        return np.asarray(reached)
+
+    def _new(self, keys: Keys) -> tuple[Keys, Integers]:
+        """The keys that are not here yet, once each, and their places."""
+        new = (self._table.rows_of(keys) < 0).nonzero()[0]
+        keys, first = np.unique(keys[new], return_index=True)
+        return keys, new[first]
+
+    def _completed(self, indices: Indices, keys: Keys) -> Indices:
+        """With the indices below them that a step along a tie has passed over."""
+        layers, known = [indices], KeyTable()
+        while len(indices):
+            known.add(keys)
+            rows, columns = entries_of(indices)
+            keys, first = self._new(keys[rows] - self._words[columns])
+            new = known.rows_of(keys) < 0
+            keys, first = keys[new], first[new]
+            indices = indices[rows[first]]
+            indices[np.arange(len(first)), columns[first]] -= 1
+            layers.append(indices)
+        indices = np.concatenate(layers)
+        return np.asarray(indices[indices.sum(1).argsort(kind="stable")])
 
     def low_order_part(self, z: Floats) -> tuple[Floats, Floats]:
         """The interpolants along the axes and the products of pairs, at z; and their mean."""
-        centre = self._sums[:, self._keys == 0]
-        total, mean = np.repeat(centre, z.shape[1], 1), centre[:, 0].copy()
-        total += (self._products @ z * z).sum(1)
-        for size in {values.shape[1] for values in self.axes.values()}:
-            own = [axis for axis, values in self.axes.items() if values.shape[1] == size]
-            changes = np.array([self.axes[axis] for axis in own]) - centre
-            nodes, weights = (np.delete(part, size // 2) for part in rule_of(size // 2))
-            powers = np.arange(1, size + 1)
-            coefficients = changes @ np.linalg.inv(nodes[:, None] ** powers).T
-            monomials = np.cumprod(np.repeat(z[own, None], size, 1), 1)
-            total += np.einsum("aqk,akp->qp", coefficients, monomials)
-            mean += (changes @ weights).sum(0)
-        return total, mean
+        centre, d = self._sums[:, self._table.keys == 0], len(z)
+        highest = max(group.pattern.levels[0] for group, _ in self._low)
+        products = np.zeros((len(centre), d, d))
+        coefficients, means = np.zeros((2 * highest, len(centre), d)), np.zeros((len(centre), d))
+        for (pattern, _, _, places), values in self._low:  # a higher level comes later
+            if pattern.levels == (1, 1):
+                products[:, *places.T] = values @ (pattern.weights * pattern.nodes.prod(1))
+            else:
+                changes, size = values - centre[:, None], len(pattern.weights)
+                powers = changes @ _to_powers(pattern.levels[0])
+                coefficients[:size, :, places[:, 0]] = powers.transpose(2, 0, 1)
+                means[:, places[:, 0]] = changes @ pattern.weights
+        total, power = centre + (products @ z * z).sum(1), z
+        for own in coefficients:
+            total, power = total + own @ power, power * z
+        return total, centre[:, 0] + means.sum(1)
+
+
+@cache
+def _to_powers(level: int) -> Floats:
+    """From the changes at the outer nodes to the coefficients of z, z², ..."""
+    nodes = np.delete(rule_of(level)[0], level)
+    return np.asarray(np.linalg.inv(nodes[:, None] ** np.arange(1, len(nodes) + 1)).T)

@@ -16,6 +16,12 @@ from numerics.variance.rotation import eigenvectors
 _NUDGE = 1.0
 #: Over this ratio across the stencil, differences of exp(u) mix up the components of u by a tenth.
 _STEEP = 10
+#: The noises are kept apart if there are more coordinates than this, and this share of the
+#: curvature joins two of them. On the paper's option (0.84) that saves nothing with 30 coordinates
+#: and three points in five with 60. On oscillators (under 0.5) it hides much from the surpluses.
+_MANY, _MIXED = 30, 2 / 3
+#: Magnifying the moments by more than the inverse of this would show the back ends' last bits.
+_LEAST_REST = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,20 +38,40 @@ class Alignment:
     edged: bool
     #: Whether any grows so fast that its spread is far more than the stencil shows.
     steep: bool
+    #: Whether each noise keeps coordinates of its own, which may then matter only in pairs.
+    separate: bool
 
 
 @lru_cache(maxsize=16)
 def _stencil(d: int) -> tuple[Floats, Integers, Integers]:
+    """The origin, each coordinate up and down, each pair up, and of many each pair down."""
     i, j = np.triu_indices(d, 1)
     unit = _NUDGE * np.eye(d)
-    return np.hstack([np.zeros((d, 1)), unit, -unit, unit[:, i] + unit[:, j]])[:, None], i, j
+    pairs = unit[:, i] + unit[:, j]
+    return np.hstack([np.zeros((d, 1)), unit, -unit, pairs, *[-pairs] * (d > _MANY)])[:, None], i, j
+
+
+def _derivatives(features: Floats, d: int) -> tuple[Floats, Floats]:
+    """By feature, the gradient and the Hessian, from the values on the stencil."""
+    _, i, j = _stencil(d)
+    changes = features[:, 1:] - features[:, :1]
+    up, down, pairs = changes[:, :d], changes[:, d : 2 * d], changes[:, 2 * d :]
+    if d > _MANY:  # third derivatives cancel, which would drown the weak directions' curvature
+        mixed = (
+            pairs[:, : len(i)] + pairs[:, len(i) :] - (up + down)[:, i] - (up + down)[:, j]
+        ) / 2
+    else:
+        mixed = pairs - up[:, i] - up[:, j]
+    curvatures = np.zeros((len(features), d, d))
+    curvatures[:, i, j] = curvatures[:, j, i] = mixed
+    curvatures.reshape(-1, d * d)[:, :: d + 1] = up + down
+    return (up - down) / (2 * _NUDGE), curvatures / _NUDGE**2
 
 
 def alignment_of(model: Model, source: Source) -> Alignment | None:
     """None if a path goes wrong, or nothing varies to second order."""
     d = source.plan.dimensions
-    normals, i, j = _stencil(d)
-    outcome = small_run(source, 0, PILOT, normals)
+    outcome = small_run(source, 0, PILOT, _stencil(d)[0])
     inputs, payoffs = [*source.plan.parameters, *outcome.record[0, :, 0]], outcome.payoffs[:, 0]
     edges: list[Floats] = []
     smooth: list[Floats] = []
@@ -69,10 +95,7 @@ def alignment_of(model: Model, source: Source) -> Alignment | None:
     steep = (features.min(1) > 0) & (features.max(1) > _STEEP * features.min(1))
     steep[: len(edges)] = False
     features[steep] = np.log(features[steep])
-    centre, up, down, both = np.split(features, [1, 1 + d, 1 + 2 * d], 1)
-    slopes, curvatures = (up - down) / (2 * _NUDGE), np.zeros((len(features), d, d))
-    curvatures[:, i, j] = curvatures[:, j, i] = (both - up[:, i] - up[:, j] + centre) / _NUDGE**2
-    curvatures[:, range(d), range(d)] = (up + down - 2 * centre) / _NUDGE**2
+    centre, (slopes, curvatures) = features[:, :1], _derivatives(features, d)
     # E[∇g ∇gᵀ] for the quadratic model of each feature g.
     moments = slopes[:, :, None] * slopes[:, None] + curvatures @ curvatures
     sizes = np.trace(moments, axis1=1, axis2=2)
@@ -81,6 +104,10 @@ def alignment_of(model: Model, source: Source) -> Alignment | None:
         return None
     moments = moments[real] / sizes[real, None, None]
     rotation = eigenvectors(moments.mean(0))[:, ::-1]
+    letters = np.arange(d) % model.method.layout.independent
+    separate = d > _MANY and _mixed_share(curvatures[real], rotation[:, 0], letters) > _MIXED
+    if separate:
+        rotation = _by_noise(moments.mean(0), rotation[:, 0], letters)
     along = np.abs(slopes[: len(edges)] @ rotation[:, 0])[real[: len(edges)]]
     of_edges = np.flatnonzero(real[: len(edges)])
     changes = (payoffs[:, 1 : 1 + 2 * d] - payoffs[:, :1]) / _NUDGE
@@ -92,4 +119,29 @@ def alignment_of(model: Model, source: Source) -> Alignment | None:
         np.abs(payoffs[:, 0]),
         bool(edges),
         bool(steep.any()),
+        separate,
     )
+
+
+def _mixed_share(curvatures: Floats, leading: Floats, letters: Integers) -> float:
+    """Of the curvature across the leading direction, the least share that joins two noises."""
+    across = np.eye(len(leading)) - np.outer(leading, leading)
+    squares = (across @ curvatures @ across) ** 2
+    mixed = (squares * (letters[:, None] != letters)).sum((1, 2))
+    return float((mixed / (squares.sum((1, 2)) + 1e-300)).min())
+
+
+def _by_noise(moments: Floats, leading: Floats, letters: Integers) -> Floats:
+    """The leading direction, the rest of the span of its parts, and directions in single noises.
+
+    An integral of one noise against another is a sum of terms x·y. Mixing x with y would make it a
+    sum of squares, which have a surplus on every axis, every pair of axes, and so on.
+    """
+    parts = leading * (letters == np.unique(letters)[:, None])
+    parts /= np.linalg.norm(parts, axis=1, keepdims=True) + 1e-300
+    inside = parts.T @ parts
+    outside = np.eye(len(leading)) - inside
+    kept = inside @ moments @ inside + outside @ moments @ outside * (letters[:, None] == letters)
+    # In units of what is left beside the leading direction, so that rounding spares the weak ones.
+    rest = max(np.trace(kept) - leading @ kept @ leading, _LEAST_REST)
+    return eigenvectors(kept / rest)[:, ::-1]

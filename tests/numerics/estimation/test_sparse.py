@@ -79,7 +79,7 @@ def test_the_check_catches_a_grid_that_is_wrong(monkeypatch):
 
 
 def test_a_run_that_is_cut_short_keeps_its_bound():
-    result = simulate("heston_asian", tol=1e-9, max_seconds=1, quadrature="sparse")
+    result = simulate("heston_asian", tol=1e-8, max_seconds=1, quadrature="sparse")
     assert (result.status, result.quadrature) == ("out of time", "sparse")
     assert abs(result["call"].value - OPTION) <= (result["call"].error or 1e-4)
 
