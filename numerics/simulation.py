@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from freelie import InputError
+from numerics.analysis.preparation import prepared
 from numerics.estimation.fixed import run_fixed
 from numerics.estimation.result import Progress, Simulation
 from numerics.estimation.run import Run
@@ -85,7 +86,7 @@ def simulate(
         )
     # Paths that overflow are expected, and are counted.
     with executor_for(executor) as pool, np.errstate(all="ignore"):
-        run = Run(loaded, settings, pool, progress)
+        run = Run(prepared(loaded), settings, pool, progress)
         try:
             return run_to_tolerance(run) if steps is None else run_fixed(run)
         finally:

@@ -11,6 +11,8 @@ from numerics.analysis.formulas import Formulas
 from numerics.core.arrays import Floats
 from numerics.core.lanes import ARRAYS, Value
 from numerics.problems.equations import SDE
+from numerics.problems.jumps import Jump
+from numerics.problems.lookups import Lookup
 from numerics.problems.problem import Problem
 from numerics.problems.symbols import (
     HORIZON,
@@ -30,6 +32,7 @@ MIDDLE = Symbol("@middle")
 SLACK = Symbol("@slack")
 CONDITIONS = (Greater, AtLeast)
 KINKS = (Larger, Smaller, Magnitude)
+UNSMOOTH = (*CONDITIONS, *KINKS, Lookup)
 Pairs = tuple[tuple[int, int], ...]
 
 
@@ -90,6 +93,25 @@ class Equations:
     inexact: tuple[Symbol, ...] = ()
     #: Parameters that are 0, each with the expression to which it is added in a condition.
     offsets: tuple[tuple[Symbol, Expr], ...] = ()
+    #: What happens besides the diffusion, as in a prepared `SDE`.
+    jumps: tuple[Jump, ...] = ()
+    stop: Expr | None = None
+    reflect: tuple[Expr, ...] = ()
+    starts: tuple[tuple[int, Expr], ...] = ()
+
+    @cached_property
+    def events(self) -> tuple[Expr, ...]:
+        """All the expressions in those."""
+        jumps = (e for jump in self.jumps for e in (jump.rate, *jump.drawn_sizes))
+        stop = [] if self.stop is None else [self.stop]
+        return (*jumps, *stop, *self.reflect, *(law for _, law in self.starts))
+
+    @cached_property
+    def displaced(self) -> frozenset[int]:
+        """The rows that jumps or reflecting walls move."""
+        jumping = {i for jump in self.jumps for i, size in enumerate(jump.sizes) if size != 0}
+        walled = {i for wall in self.reflect for i in self.gradient(switch(wall.args[0]))}
+        return frozenset(jumping | walled)
 
     @property
     def noises(self) -> int:
@@ -111,7 +133,7 @@ class Equations:
     @cached_property
     def used(self) -> list[int]:
         """The places of the parameters that are in the equations, and not only in payoffs."""
-        terms = *self.terms, *(mean.function for mean in self.stepwise)
+        terms = *self.terms, *self.events, *(mean.function for mean in self.stepwise)
         symbols = set().union(*(term.free_symbols for term in terms))
         return [k for k, parameter in enumerate(self.parameters) if parameter in symbols]
 
@@ -145,6 +167,20 @@ class Equations:
         if j == k or (min(j, k), max(j, k)) not in self.correlated:
             return Integer(j == k)
         return _correlation(j, k)
+
+    def at_middle(self, expression: Expr) -> Expr:
+        """With its conditions and kinks in time alone read at the middle of the step."""
+
+        def read(part: Expr) -> Expr:
+            if not isinstance(part, CONDITIONS + KINKS) or self.moves(part) or not part.has(TIME):
+                return part
+            if isinstance(part, CONDITIONS):
+                return part.xreplace({TIME: MIDDLE})
+            a, b = (part.args[0], -part.args[0]) if isinstance(part, Magnitude) else part.args
+            above = Greater(switch(part).xreplace({TIME: MIDDLE}), 0)
+            return Choose(above, b, a) if isinstance(part, Smaller) else Choose(above, a, b)
+
+        return rewrite(expression, read)
 
     def mapped(self, change: Callable[[Expr], Expr]) -> "Equations":
         diffusion = tuple(tuple(map(change, row)) for row in self.diffusion)
@@ -249,7 +285,10 @@ def _general(sde: SDE, correlated: Pairs) -> tuple[Equations, tuple[Expr, ...]]:
     parameters = (*sde.parameters, HORIZON, *(_correlation(*pair) for pair in correlated))
     written = Equations(sde.states, parameters, sde.drift, sde.diffusion, sde.calculus, correlated)
 
-    switches = [p for p in parts_of(written.terms) if isinstance(p, CONDITIONS + KINKS)]
+    written = replace(
+        written, jumps=sde.jumps, stop=sde.stop, reflect=sde.reflect, starts=sde.starts
+    )
+    switches = [p for p in parts_of(written.terms) if isinstance(p, UNSMOOTH)]
     clocks = {
         row: Symbol(f"@clock{row}")
         for row, (x, drift, noise) in enumerate(
@@ -258,23 +297,16 @@ def _general(sde: SDE, correlated: Pairs) -> tuple[Equations, tuple[Expr, ...]]:
         if drift.free_symbols <= set(parameters)
         and all(e == 0 for e in noise)
         and any(p.has(x) for p in switches)
+        and row not in {*written.displaced, *dict(sde.starts)}
     }
     readings = {sde.states[row]: start + sde.drift[row] * TIME for row, start in clocks.items()}
     parameters += tuple(clocks.values())
     written = replace(written, parameters=parameters, clocks=tuple(clocks))
 
-    def at_middle(part: Expr) -> Expr:
-        if isinstance(part, CONDITIONS + KINKS):
-            part = part.xreplace(readings)
-        if not isinstance(part, CONDITIONS + KINKS) or written.moves(part) or not part.has(TIME):
-            return part
-        if isinstance(part, CONDITIONS):
-            return part.xreplace({TIME: MIDDLE})
-        a, b = (part.args[0], -part.args[0]) if isinstance(part, Magnitude) else part.args
-        above = Greater(switch(part).xreplace({TIME: MIDDLE}), 0)
-        return Choose(above, b, a) if isinstance(part, Smaller) else Choose(above, a, b)
+    def by_the_clock(part: Expr) -> Expr:
+        return part.xreplace(readings) if isinstance(part, UNSMOOTH) else part
 
-    equations = written.mapped(lambda entry: rewrite(entry, at_middle))
+    equations = written.mapped(lambda entry: written.at_middle(rewrite(entry, by_the_clock)))
     exponents = [part.exp for part in parts_of(equations.terms) if part.is_Pow]
     fixed = [e for e in exponents if not e.is_Number and e.free_symbols <= set(parameters)]
     return equations, tuple(dict.fromkeys(fixed))

@@ -7,7 +7,9 @@ from typing import Any
 
 from sympy import Expr, Integer, Symbol
 
+from numerics.analysis.interpolants import Interpolant
 from numerics.core.lanes import Lanes, Value, normal_tail
+from numerics.problems.lookups import Lookup
 from numerics.problems.symbols import (
     AtLeast,
     Choose,
@@ -26,9 +28,13 @@ _OPERATIONS: dict[str, Callable[..., Value]] = {
     # A comparison with NaN stays NaN, so that a path gone wrong cannot pass for a zero payoff.
     "greater": lambda lanes, a, b: lanes.where(a > b, 1.0, lanes.where(a <= b, 0.0, nan)),
     "at_least": lambda lanes, a, b: lanes.where(a >= b, 1.0, lanes.where(a < b, 0.0, nan)),
+    "lookup": lambda lanes, interpolant, *place: interpolant(lanes, *place),
+    "Mixture": lambda lanes, p, a, b: lanes.where(
+        p >= 1.0, a, lanes.where(p <= 0.0, b, b + p * (a - b))
+    ),
     "choose": lambda lanes, c, a, b: lanes.where(c > 0.5, a, lanes.where(c <= 0.5, b, nan)),
 }
-_COSTS = {"number": 0, "sqrt": 5, "divide": 4, "pow": 80} | dict.fromkeys(
+_COSTS = {"number": 0, "sqrt": 5, "divide": 4, "pow": 80, "Mixture": 5} | dict.fromkeys(
     ("add", "multiply", "greater", "at_least", "choose", "maximum", "minimum", "fabs"), 1
 )
 _NAMES = {
@@ -105,6 +111,9 @@ class _Writer:
             raise KeyError(f"{e} is not an input")
         if e.is_Atom:  # substituting numbers can leave i or a complex infinity behind
             return self._emit("number", float(e) if e.is_extended_real else nan)
+        if isinstance(e, Lookup):
+            interpolant = self._emit("number", Interpolant(e.table, int(e.args[1])))
+            return self._emit("lookup", interpolant, *map(self.place, e.place))
         if e.is_Add:
             return self._fold("add", e.args)
         if e.is_Mul:

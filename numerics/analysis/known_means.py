@@ -14,16 +14,18 @@ from typing import NamedTuple
 import numpy as np
 from sympy import Expr, Integer, Symbol, atan, cos, erf, exp, expand, sin, tanh
 
-from numerics.analysis.equations import CONDITIONS, KINKS, Equations, System, parts_of
+from numerics.analysis.equations import CONDITIONS, KINKS, UNSMOOTH, Equations, System, parts_of
+from numerics.analysis.jump_means import averager
 from numerics.analysis.square_roots import over_root
 from numerics.core.arrays import Floats
+from numerics.problems.lookups import Lookup
 from numerics.problems.problem import Problem, suggested_controls
 from numerics.problems.symbols import At, Choose, DateMean, DateSum, Larger, PathFunctional, Smaller
 
 #: A bound on the relative error of these means.
 ACCURACY = 1e-10
 _MOST = 16
-_BOUNDED = (sin, cos, tanh, atan, erf)
+_BOUNDED = (sin, cos, tanh, atan, erf, Lookup)
 
 
 @dataclass(frozen=True)
@@ -89,7 +91,8 @@ def _with_true_martingales(system: System, rows: dict[int, _Row]) -> dict[int, _
         return max((growth_of(system, e, among) for e in equations.diffusion[row]), default=0)
 
     def inputs(row: int) -> set[int]:
-        terms = equations.drift[row], *equations.diffusion[row]
+        sizes = (jump.drawn_sizes[row] for jump in equations.jumps)
+        terms = equations.drift[row], *equations.diffusion[row], *sizes
         return {equations.rows[x] for e in terms for x in e.free_symbols if x in equations.rows}
 
     def is_true(row: int) -> bool:
@@ -128,6 +131,11 @@ def growth_of(system: System, e: Expr, among: Collection[Symbol]) -> float:
     return sum(powers) if e.is_Mul else inf
 
 
+def _is_smooth(expressions: tuple[Expr, ...]) -> bool:
+    """Two rules can agree on a function with a jump, if both have no node beyond it."""
+    return not any(e.has(*UNSMOOTH) for e in expressions)
+
+
 class KnownMean(NamedTuple):
     value: float
     #: Whether it may have a tail like a price's, beyond what a small run sees.
@@ -138,12 +146,32 @@ class _AffineModel:
     def __init__(self, problem: Problem, system: System, factors: tuple[int, ...]) -> None:
         self.problem, self.equations, self.factors = problem, system.equations, factors
         self.parameters = system.numbers
-        self.rows = _with_true_martingales(system, _affine_rows(system.equations, factors))
+        self.whole, affine = system, _affine_rows(system.equations, factors)
+        jumps = {i: self._mean_jumps(i) for i in affine if system.equations.events}
+        rows = {i: row for i, row in affine.items() if np.isfinite(jumps.get(i, 0.0)).all()}
+        self.rows = _with_true_martingales(system, rows)
         #: The drift, on the states followed by a constant 1.
         self.system = np.zeros((len(problem.initial) + 1,) * 2)
         for i, row in self.rows.items():
             self.system[i] = self.numbers(row.drift)
         self.start = np.array([*problem.initial, 1.0])
+        #: The same with the mean effect of the jumps.
+        self.motion = self.system.copy()
+        for i in self.rows.keys() & jumps.keys():
+            self.motion[i] += jumps[i]
+
+    def _mean_jumps(self, row: int) -> Floats:
+        """What they add to the drift. NaN if that is not known, or other events move the mean."""
+        equations, total = self.equations, np.zeros(len(self.equations.states) + 1)
+        walled = any(wall.args[0].has(equations.states[row]) for wall in equations.reflect)
+        if walled or equations.stop is not None or row in dict(equations.starts):
+            return total + np.nan
+        for jump in (jump for jump in equations.jumps if jump.sizes[row] != 0):
+            terms = _affine(jump.drawn_sizes[row], equations)
+            if terms is None or equations.timed(jump.rate) or not _is_smooth(terms):
+                return total + np.nan
+            total += self.numbers((jump.rate,)) * averager(self.whole, terms)(lambda x: x)
+        return total
 
     def numbers(self, expressions: tuple[Expr, ...]) -> Floats:
         values = self.equations.evaluate(expressions, self.parameters, 0.0, self.problem.initial)
@@ -153,7 +181,7 @@ class _AffineModel:
         from scipy.linalg import expm
 
         return float(
-            (expm(self.system * np.array(times)[:, None, None])[:, row] @ self.start).mean()
+            (expm(self.motion * np.array(times)[:, None, None])[:, row] @ self.start).mean()
         )
 
     def exponential(self, exponent: Expr) -> float:
@@ -173,11 +201,23 @@ class _AffineModel:
         if any((a @ correlation @ b.T).any() for a, b in combinations(loadings, 2)):
             return np.nan
         covariances = loadings @ correlation @ loadings.swapaxes(1, 2)
+        jumps = []
+        for jump in self.equations.jumps:
+            sizes = tuple(e * int(r) for e, r in zip(jump.drawn_sizes, reached, strict=False))
+            if any(map(self.equations.moves, sizes)):
+                return np.nan
+            if any(e != 0 for e in sizes):
+                jumps.append((self.numbers((jump.rate,))[0], averager(self.whole, sizes)))
 
         def rate(_: float, u: Floats) -> Floats:
             change = u @ self.system
             change[[-1, *self.factors]] += covariances @ u @ u / 2
+            for intensity, mean in jumps:
+                change[-1] += intensity * mean(lambda sizes: np.expm1(u[:-1] @ sizes)).item()
             return change
+
+        if not np.isfinite(rate(0, u)).all():
+            return np.nan
 
         if np.abs(rate(0, u)[:-1]).max() < 1e-15:  # a discounted price is a martingale
             return float(np.exp(u @ self.start + rate(0, u)[-1] * self.problem.horizon))
@@ -199,8 +239,9 @@ def known_means(
     known = {states[i]: i for i in model.rows}
     written = [e for e in problem.expectations.values() if isinstance(e, Expr)]
     functionals = [part for part in parts_of(written) if isinstance(part, PathFunctional)]
-    at_the_end = [e.xreplace(dict.fromkeys(functionals, Integer(1))) for e in written]
+    at_the_end = [e.xreplace(dict.fromkeys(functionals, Symbol("@functional"))) for e in written]
     exponentials = [p for p in parts_of(at_the_end) if p.func is exp and equations.moves(p)]
+    exponentials = [p for p in exponentials if not p.has(Symbol("@functional"))]
     means = {part: model.exponential(part.args[0]) for part in exponentials[:_MOST]}
     means = {part: mean for part, mean in means.items() if np.isfinite(mean)}
     rest = [e.xreplace(dict.fromkeys(means, Integer(1))) for e in at_the_end]

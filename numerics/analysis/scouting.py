@@ -15,16 +15,14 @@ from sympy import Expr, cos, sin
 
 from freelie import InputError
 from numerics.analysis.equations import CONDITIONS, Equations, System, is_root, parts_of
-from numerics.analysis.singularities import singularities_of, truncated
+from numerics.analysis.exits import staged
+from numerics.analysis.scouts import PATHS, Scouts
+from numerics.analysis.singularities import singularities_of
 from numerics.analysis.switches import crossings_of
 from numerics.core.arrays import Floats
-from numerics.core.bases import square_root
 from numerics.core.grid import Grid
 from numerics.problems.symbols import TIME
 
-_PATHS = 16
-#: Twice as many more have this multiple of the noise, and go where one path in millions would.
-_HEAT = 2.5
 #: Jacobians are computed for at most this many states of all paths together.
 _AFFORDABLE = 200
 #: Where paths can separate by e to this power, a payoff all but jumps as a function of the noise.
@@ -87,7 +85,7 @@ def survey_of(system: System) -> Survey:
     while True:
         steps = max(steps, min(ceil(max(drift, noise)), _MOST_STEPS))
         times, both = scout.paths(steps)
-        states = both[..., :_PATHS]
+        states = both[..., :PATHS]
         seen = np.linspace(0, steps, _LOOKS + 1).round().astype(int)[1:]
         later = np.minimum(scout.rates(times[seen], states[:, seen]), _MOST_STEPS)
         # Rates measured on unstable paths are exaggerated, so they are measured again.
@@ -108,7 +106,8 @@ def survey_of(system: System) -> Survey:
     @np.errstate(all="ignore")
     def grid(least_steps: float) -> Grid:
         even = Grid.through(system.knots, system.horizon, ceil(max(wanted, least_steps) - _SLACK))
-        return even.halved(scout.halvings(even, times, states))
+        even = even.halved(scout.halvings(even, times, states))
+        return even if system.equations.stop is None else staged(system, even, steps)
 
     parting = bool(system.equations.offsets) or scout.has_ridge(times[seen], both[:, seen])
     return Survey(
@@ -170,21 +169,10 @@ class _Scout:
 
     def paths(self, steps: int) -> tuple[Floats, Floats]:
         """The times, and the states by state, time and path. Hot paths follow the others."""
-        equations, count = self.equations, len(self.equations.states)
-        terms = (*equations.drift_in("ito"), *equations.noise_terms)
-        terms = tuple(truncated(term, equations) for term in terms)
-        times = np.linspace(0, self.system.horizon, steps + 1)
-        root = square_root(self.system.correlation)
-        normals = np.random.default_rng(0).standard_normal((steps, root.shape[1], _PATHS))
-        normals = np.concatenate([normals, _HEAT * normals, -_HEAT * normals], -1)
-        rows, letters = np.array(self.entries, int).reshape(-1, 2).T
-        states = np.empty((count, steps + 1, 3 * _PATHS))
-        states[:, 0] = self.system.initial[:, None]
-        for k, increments in enumerate(root @ normals * times[1] ** 0.5):
-            values = self.system.at(terms, times[k] + times[1] / 2, states[:, k])
-            states[:, k + 1] = states[:, k] + times[1] * values[:count]
-            np.add.at(states[:, k + 1], rows, values[count:] * increments[letters])
-        return times, states
+        equations, times = self.equations, np.linspace(0, self.system.horizon, steps + 1)
+        walls = [wall.args[0] for wall in equations.reflect]
+        walls += [] if equations.stop is None else [equations.stop.condition]
+        return times, np.stack([*Scouts(self.system).walk(times, walls)], 1)
 
     def _slopes(self, times: Floats, states: Floats) -> Floats:
         """By term, time, path and the state that it is differentiated by."""
@@ -276,7 +264,8 @@ class _Scout:
 
     def halvings(self, grid: Grid, times: Floats, states: Floats) -> int:
         """How often to halve the steps before two points in each see most of every feature."""
-        parts = self._features(self.equations.terms, of_time=True)
+        rates = (jump.rate for jump in self.equations.jumps)
+        parts = self._features((*self.equations.terms, *rates), of_time=True)
         # A sine of the state has no lone pulse, so a far shorter scan finds what it does.
         wild = [
             p

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from sympy import Add, Expr, Mul, acos, asin, cos, log, tan
 
-from numerics.analysis.equations import CONDITIONS, KINKS, Equations, is_root, parts_of, rewrite
+from numerics.analysis.equations import CONDITIONS, UNSMOOTH, Equations, is_root, parts_of, rewrite
 from numerics.problems.symbols import TIME, Larger
 
 #: A constant this small under a root is there to avoid zero, and smooths nothing that a step sees.
@@ -37,7 +37,7 @@ def singularities_of(equations: Equations) -> Singularities:
         return moves(part) or TIME in part.free_symbols
 
     def has_kink(part: Expr) -> bool:
-        return any(isinstance(p, CONDITIONS + KINKS) and moves(p) for p in parts_of([part]))
+        return any(isinstance(p, UNSMOOTH) and moves(p) for p in parts_of([part]))
 
     def is_cusp(part: Expr) -> bool:
         """A root whose base reaches zero without turning negative, so that no NaN gives it away."""

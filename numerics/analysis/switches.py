@@ -59,7 +59,7 @@ def _with_offsets(equations: Equations) -> Equations:
 
 
 @lru_cache(maxsize=64)
-def _local_motion(equations: Equations, expression: Expr) -> tuple[Expr, Expr]:
+def local_motion(equations: Equations, expression: Expr) -> tuple[Expr, Expr]:
     """The drift of an expression, without Itô's term, and its variance in a unit of time."""
     slopes = [expression.diff(x) for x in equations.states]
     drift, *noises = (
@@ -75,7 +75,7 @@ def crossings_of(system: System, times: Floats, states: Floats) -> list[Crossing
     """From paths by state, time and path. A switch that none of them crossed is left out."""
     equations, found = system.equations, []
     for offset, expression in equations.offsets:
-        formulas = expression, *_local_motion(equations, expression)
+        formulas = expression, *local_motion(equations, expression)
         gap, drift, variance = system.at(formulas, times[:, None], states)
         crossed = (gap[:-1] > 0) != (gap[1:] > 0)
         crossed &= np.isfinite(gap[1:] + drift[:-1] + drift[1:] + variance[:-1])

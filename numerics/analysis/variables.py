@@ -183,8 +183,26 @@ def _in_new_variables(
         diffusion[row] = [roots[change] * powsimp(scale * entry) for entry in diffusion[row]]
     final = {y: Larger(states[c.row], c.floor * LENGTH) for c, y in new.items()}
     final |= {root: states[c.row] ** S.Half for c, root in roots.items()}
+
+    def renamed(e: Expr) -> Expr:
+        return e.xreplace(old).xreplace(final)
+
+    # Only the scouts see the events in the new variables, and can do without some of them.
+    rows = {change.row for change in changes}
+    jumps = (
+        replace(
+            jump,
+            marks=(),
+            sizes=tuple(renamed(e) * int(i not in rows) for i, e in enumerate(jump.drawn_sizes)),
+        )
+        for jump in equations.jumps
+    )
     return replace(
         equations,
+        jumps=tuple(jumps),
+        stop=None if equations.stop is None else renamed(equations.stop),
+        reflect=tuple(map(renamed, equations.reflect)),
+        starts=tuple(start for start in equations.starts if start[0] not in rows),
         calculus="ito",
         parameters=(*equations.parameters, *added),
         drift=tuple(entry.xreplace(final) for entry in drift),
@@ -192,5 +210,5 @@ def _in_new_variables(
         nonnegative=tuple(
             dict.fromkeys([*equations.nonnegative, *(states[c.row] for c in changes)])
         ),
-        offsets=tuple((o, e.xreplace(old).xreplace(final)) for o, e in equations.offsets),
+        offsets=tuple((o, renamed(e)) for o, e in equations.offsets),
     )

@@ -9,7 +9,8 @@ from numerics.backends.plan import Block, Outcome, Plan
 from numerics.core.arrays import Floats
 from numerics.core.lanes import ARRAYS, State
 from numerics.noise.points import BITS, coordinates
-from numerics.stepping.program import Program, Tables
+from numerics.stepping.program import Program, Stages, Tables
+from numerics.stepping.walk import walk as walk_path
 
 
 def make_noise(plan: Plan, block: Block) -> Floats:
@@ -20,7 +21,9 @@ def make_noise(plan: Plan, block: Block) -> Floats:
     noise = np.zeros((construction.height, len(block.keys), block.count))
     if block.leading is None or len(block.leading) < plan.dimensions:
         where = block.keys, block.start, block.count, plan.dimensions, plan.sobol_dimensions
-        noise[construction.rows] = ndtri((coordinates(*where) + 0.5) * 2.0**-BITS)
+        noise[construction.rows[: plan.dimensions]] = ndtri(
+            (coordinates(*where) + 0.5) * 2.0**-BITS
+        )
     if block.leading is not None:
         noise[construction.rows[construction.normals[: len(block.leading)]]] = block.leading
     construction.apply_maps(noise.reshape(construction.height, len(block.keys) * block.count))
@@ -42,6 +45,17 @@ def walk(plan: Plan, block: Block, noise: Floats) -> Outcome:
         for row, value in enumerate(state if slots[k] >= 0 else ()):
             record[slots[k], row] = value
 
+    def prepare(stage: int) -> None:
+        from scipy.special import ndtri
+
+        if stage:
+            construction = plan.construction
+            rows = construction.rows[slice(*construction.stages[stage : stage + 2, 0])]
+            words = coordinates(block.keys, block.start, block.count, len(rows), 0, stage)
+            noise[rows] = ndtri((words + 0.5) * 2.0**-BITS)
+            construction.apply_maps(noise.reshape(construction.height, -1), stage)
+
+    stages = plan.construction.stages
     tables = Tables(
         plan.parameters,
         plan.stepwise,
@@ -54,9 +68,13 @@ def walk(plan: Plan, block: Block, noise: Floats) -> Outcome:
         noise,
         (noise[-1], plan.construction.widening),
         keep,
+        plan.construction.first_once,
+        plan.arrivals,
+        plan.remaining if plan.program.stops else None,
+        Stages(len(stages) - 1, stages[:, 2], prepare, block.ends_early(plan)),
     )
     with np.errstate(all="ignore"):
-        values = plan.program.walk(ARRAYS, tables)
+        values = walk_path(plan.program, ARRAYS, tables)
     outputs = np.stack([np.broadcast_to(value, shape) for value in values])
     return Outcome.of(plan.program.outputs, outputs, record)
 

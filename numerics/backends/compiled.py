@@ -103,7 +103,11 @@ def runner(plan: Plan, *, with_noise: bool = True) -> Callable[[Block], Outcome]
         "leading_rows": construction.rows[construction.normals],
         "height": construction.height,
         "widening": np.array([construction.widening]),
-        "map_count": len(headers),
+        "first_once": construction.first_once,
+        "stage_count": len(construction.stages) - 1,
+        "stages": construction.stages,
+        "remaining": plan.remaining if plan.program.stops else 0,
+        **{f"arrival_{name}": array for name, array in plan.arrivals._asdict().items()},
         "maps": np.array(headers, np.int64),
         "matrices": np.concatenate([[], *(maps.matrix.ravel() for maps in construction.maps)]),
         "indices": np.concatenate([np.zeros(0, np.int64), *indices]),
@@ -150,6 +154,7 @@ def runner(plan: Plan, *, with_noise: bool = True) -> Callable[[Block], Outcome]
             "record_slots": slots,
             "record": record,
             "payoffs": payoffs,
+            "ends_early": block.ends_early(plan),
         }
         if len(leading) == plan.dimensions:  # every point is given, so none need be made
             own |= {"dimensions": 0, "sobol_dimensions": 0}

@@ -11,7 +11,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from numerics.core.lanes import State, Value
+from numerics.core.arrays import Floats
+from numerics.core.lanes import Body, State, Test, Value
 
 _SUFFIXES = {"double": "f64", "i64": "i64", "i32": "i32", "i1": "i1"}
 #: The label at which a kernel returns.
@@ -46,8 +47,8 @@ class Register:
     __rsub__ = _binary("fsub contract", "sub", swap=True)
     __truediv__ = _binary("fdiv", "")
     __rtruediv__ = _binary("fdiv", "", swap=True)
-    __and__ = _binary("", "and")
-    __or__ = _binary("", "or")
+    __and__ = __rand__ = _binary("", "and")
+    __or__ = __ror__ = _binary("", "or")
     __xor__ = _binary("", "xor")
     __lshift__ = _binary("", "shl")
     __rshift__ = _binary("", "lshr")
@@ -118,6 +119,7 @@ class Code:
         self.allocations: list[str] = []
         self.lines: list[str] = []
         self.count = 0
+        self._tables: dict[bytes, Memory] = {}
 
     def definition(self, head: str, result: str = "void") -> str:
         """The function's text, given what stands before its arguments."""
@@ -191,11 +193,30 @@ class Code:
         a, b = self.alike(then, otherwise, wide=mask.wide)
         return self.emit(a.kind, a.wide, f"select {mask}, {a}, {b}")
 
-    def table(self, numbers: Sequence[float]) -> Memory:
-        name = self._fresh("@table")
-        entries = ", ".join(str(self.lift(number)) for number in numbers)
-        self.declarations[f"{name} = private constant [{len(numbers)} x double] [{entries}]"] = None
-        return Memory(Register(self, "ptr", False, name), "double")
+    def table(self, numbers: Sequence[float] | Floats) -> Memory:
+        key = struct.pack(f"{len(numbers)}d", *numbers)
+        if key not in self._tables:
+            name = self._fresh("@table")
+            entries = ", ".join(str(self.lift(number)) for number in numbers)
+            text = f"{name} = private constant [{len(numbers)} x double] [{entries}]"
+            self.declarations[text] = None
+            self._tables[key] = Memory(Register(self, "ptr", False, name), "double")
+        return self._tables[key]
+
+    def gather(self, table: Memory, index: Value, first: Value = 0) -> Register:
+        places = self.lift(index).cast("fptosi", "i32")
+        if not places.wide:
+            return table[places.cast("sext", "i64") + first]
+        places = places * (table.stride * (self.width if table.wide else 1))
+        places = places + self.lane_numbers() if table.wide else places
+        start = table.every(1, first).pointer
+        pointers = self.emit("ptr", True, f"getelementptr double, {start}, {places}")
+        result, mask = self.type("double", True), self.lift(1, "i1", True)
+        name = f"@llvm.masked.gather.v{self.width}f64.v{self.width}p0"
+        signature = f"{pointers.type}, i32, {mask.type}, {result}"
+        self.declarations[f"declare {result} {name}({signature})"] = None
+        call = f"call {result} {name}({pointers}, i32 8, {mask}, {result} zeroinitializer)"
+        return self.emit("double", True, call)
 
     def variable(self, value: Register) -> Memory:
         """A cell that starts as `value`. LLVM turns it back into a register."""
@@ -223,11 +244,13 @@ class Code:
         self.lines += [f"br label %{then or after}", f"{after}:"]
 
     @contextmanager
-    def loop(self, start: Value, stop: Value) -> Iterator[Register]:
+    def loop(
+        self, start: Value, stop: Value, going: Callable[[], Register] | None = None
+    ) -> Iterator[Register]:
         counter = self.variable(self.lift(start, "i64"))
         top = self._label()
         i = counter[0]
-        with self.when(i < stop, then=top):
+        with self.when((i < stop) & going() if going else i < stop, then=top):
             yield i
             counter[0] = i + 1
 
@@ -235,17 +258,24 @@ class Code:
         for cell, value in zip(cells, values, strict=True):
             cell[0] = value
 
-    def repeat(self, count: Value, body: Callable[[Value, State], State], state: State) -> State:
+    def _any(self, mask: Value) -> Register:
+        mask = self.lift(mask, "i1", wide=True)
+        return self.emit(f"i{self.width}", False, f"bitcast {mask} to i{self.width}").differs(0)
+
+    def repeat(self, count: Value, body: Body, state: State, needed: Test | None = None) -> State:
         cells = [self.variable(self.lift(value, wide=True)) for value in state]
-        with self.loop(0, count) as i:
+
+        def going() -> Register:
+            assert needed is not None
+            return self._any(needed([cell[0] for cell in cells]))
+
+        with self.loop(0, count, going if needed else None) as i:
             self._update(cells, body(i, [cell[0] for cell in cells]))
         return [cell[0] for cell in cells]
 
     def rarely(self, mask: Any, then: Callable[[], State], otherwise: State) -> State:
         cells = [self.variable(self.lift(value, wide=True)) for value in otherwise]
-        mask = self.lift(mask, "i1", wide=True)
-        bits = self.emit(f"i{self.width}", False, f"bitcast {mask} to i{self.width}")
-        with self.when(bits.differs(0), rare=True):
+        with self.when(self._any(mask), rare=True):
             pairs = zip(then(), otherwise, strict=True)
             self._update(cells, [self.where(mask, a, b) for a, b in pairs])
         return [cell[0] for cell in cells]

@@ -8,16 +8,20 @@ from numerics.backends.ir import END, Memory, Register
 from numerics.backends.vectors import VectorLanes, centred, normal_quantile
 from numerics.core.lanes import State, Value
 from numerics.noise.points import BITS, random_word, scramble
-from numerics.stepping.program import Program, Tables
+from numerics.stepping.jumps import Arrivals
+from numerics.stepping.program import Program, Stages, Tables
+from numerics.stepping.walk import walk
 
 #: Both kernels take one array of 64-bit words, which holds these numbers and addresses.
 ARGUMENTS = (
     *("parameters", "initial", "constants", "steps", "times", "observed", "first_rows"),
     *("dimensions", "sobol_dimensions", "sobol_numbers", "memo", "rows"),
-    *("map_count", "maps", "matrices", "indices", "noise_kernel", "noise", "spare"),
+    *("stages", "maps", "matrices", "indices", "noise_kernel", "noise", "spare"),
     *("keys", "replicates", "start", "groups", "leading_count", "leading_rows", "leading"),
     *("record_slots", "record", "payoffs", "height", "widening", "halted", "stepwise"),
     *("copies", "nodes", "leading_direction", "moved_rows", "moved"),
+    *("first_once", "stage_count", "remaining", "ends_early"),
+    *(f"arrival_{name}" for name in Arrivals._fields),
 )
 
 
@@ -30,13 +34,16 @@ class _Kernel(VectorLanes):
 
 
 def noise_kernel(width: int) -> str:
-    """kernel(arguments, replicate, group) does what `arrays.make_noise` does, for one group."""
-    code = _Kernel(width, ["ptr", "i64", "i64"])
-    _, replicate, group = code.arguments
+    """kernel(arguments, replicate, group, stage) makes what `arrays` does, for one group."""
+    code = _Kernel(width, ["ptr", "i64", "i64", "i64"])
+    _, replicate, group, stage = code.arguments
+    stages, opening = code.array("stages", "i64"), stage < 1
+    begin = stages[3 * stage]
+    end = code.where(opening, code.number("dimensions"), stages[3 * stage + 3])
     noise, rows = code.array("noise", wide=True), code.array("rows", "i64")
     key = code.array("keys", "i64")[replicate]
     first = code.number("start") + group * width
-    sobol = code.number("sobol_dimensions")
+    sobol = code.where(opening, code.number("sobol_dimensions"), 0)
 
     # Each coordinate's four scrambling words and its group's digits are kept from group to group.
     memo, numbers = code.array("memo", "i32"), code.array("sobol_numbers", "i32")
@@ -44,23 +51,25 @@ def noise_kernel(width: int) -> str:
         for k in range(4):
             memo[5 * j + k] = (random_word(random_word(key, j), k) >> 32).cast("trunc", "i32")
         memo[5 * j + 4] = 0
-    _flip_bits(code, code.where(group < 1, first, first ^ (first - width)), memo, numbers)
+    with code.when(opening):
+        _flip_bits(code, code.where(group < 1, first, first ^ (first - width)), memo, numbers)
     with code.loop(0, sobol) as j:
         digits: Value = memo[5 * j + 4]
         for bit in range(width.bit_length() - 1):
             digits = digits ^ ((0 - ((code.lane_numbers() >> bit) & 1)) & numbers[j * BITS + bit])
         digits = scramble(digits, *(memo[5 * j + k] for k in range(4)))
         noise[rows[j]] = centred(code.intrinsic("bitreverse", digits))
-    with code.loop(sobol, code.number("dimensions")) as j:
-        word = random_word(random_word(key, j), code.lane_numbers().cast("zext", "i64") + first)
+    with code.loop(begin + sobol, end) as j:
+        stream = random_word(key, j - begin + (stage << BITS))
+        word = random_word(stream, code.lane_numbers().cast("zext", "i64") + first)
         noise[rows[j]] = centred((word >> 32).cast("trunc", "i32"))
     # A loop of its own: the processor overlaps short chains of instructions better than long ones.
-    with code.loop(0, code.number("dimensions")) as j:
+    with code.loop(begin, end) as j:
         noise[rows[j]] = normal_quantile(noise[rows[j]])
-    with code.loop(0, code.number("leading_count")) as j:
+    with code.loop(0, code.where(opening, code.number("leading_count"), 0)) as j:
         place = (j * code.number("replicates") + replicate) * code.number("groups") + group
         noise[code.array("leading_rows", "i64")[j]] = code.array("leading", wide=True)[place]
-    _apply_maps(code, noise)
+    _apply_maps(code, noise, stages[3 * stage + 1], stages[3 * stage + 4])
     return str(code)
 
 
@@ -75,10 +84,10 @@ def _flip_bits(code: _Kernel, bits: Register, memo: Memory, numbers: Memory) -> 
         remaining[0] = index & (index - 1)
 
 
-def _apply_maps(code: _Kernel, noise: Memory) -> None:
+def _apply_maps(code: _Kernel, noise: Memory, begin: Register, end: Register) -> None:
     maps, indices = code.array("maps", "i64"), code.array("indices", "i64")
     matrices, spare = code.array("matrices"), code.array("spare", wide=True)
-    with code.loop(0, code.number("map_count")) as m:
+    with code.loop(begin, end) as m:
         count, height, breadth, matrix, offset = (maps[5 * m + k] for k in range(5))
         with code.loop(0, count) as b:
             inputs = offset + b * (breadth + height)
@@ -102,6 +111,7 @@ def path_kernel(program: Program, width: int, parts: int) -> str:
     groups, replicates = code.number("groups"), code.number("replicates")
     slots, record = code.array("record_slots", "i64"), code.array("record", wide=True)
     make_noise, copies = code.number("noise_kernel"), code.number("copies")
+    made = code.variable(code.lift(0, "i64"))  # how many stages of the group's noise
     with (
         code.loop(0, replicates) as replicate,
         code.loop(0, groups) as group,
@@ -122,9 +132,15 @@ def path_kernel(program: Program, width: int, parts: int) -> str:
             with code.when(slots[k] >= 0):
                 store(record, slots[k] * program.size, state)
 
-        with code.when(make_noise.differs(0) & (part < 1) & (copy < 1)):
-            target = make_noise.cast("inttoptr", "ptr")
-            code.lines.append(f"call void {target.name}({code.arguments[0]}, {replicate}, {group})")
+        def prepare(stage: Value) -> None:
+            with code.when(make_noise.differs(0) & (made[0] <= stage)):
+                target = make_noise.cast("inttoptr", "ptr")
+                arguments = code.arguments[0], replicate, group, code.lift(stage, "i64")
+                code.lines.append(f"call void {target.name}({', '.join(map(str, arguments))})")
+                made[0] = stage + 1
+
+        made[0] = code.where((part < 1) & (copy < 1), 0, made[0])
+        prepare(0)
         drawn, noise = (
             code.array(name, wide=True).every(parts, part) for name in ("noise", "moved")
         )
@@ -145,6 +161,20 @@ def path_kernel(program: Program, width: int, parts: int) -> str:
             noise,
             (noise[code.number("height") - 1], code.array("widening")[0]),
             keep,
+            code.number("first_once"),
+            Arrivals(
+                *(
+                    code.array(f"arrival_{name}", "double" if name == "numbers" else "i64")
+                    for name in Arrivals._fields
+                )
+            ),
+            code.array("remaining", "i64"),
+            Stages(
+                code.number("stage_count"),
+                code.array("stages", "i64").every(3, 2),
+                prepare,
+                code.number("ends_early").differs(0),
+            ),
         )
-        store(code.array("payoffs", wide=True), 0, program.walk(code, tables))
+        store(code.array("payoffs", wide=True), 0, walk(program, code, tables))
     return str(code)

@@ -10,6 +10,7 @@ from numerics.backends.deadline import Deadline
 from numerics.core.arrays import Floats, Integers
 from numerics.noise.construction import Construction
 from numerics.noise.points import SOBOL_DIMENSIONS
+from numerics.stepping.jumps import Arrivals
 from numerics.stepping.program import Outputs, Program
 
 
@@ -36,6 +37,7 @@ class Plan:
     sampler: str
     #: One block can take minutes, so it gives up when this passes.
     deadline: Deadline
+    arrivals: Arrivals
 
     def check_time(self) -> None:
         if self.deadline.passed:
@@ -47,7 +49,13 @@ class Plan:
 
     @property
     def dimensions(self) -> int:
-        return len(self.construction.rows)
+        """The coordinates of a point. Any later stages have pseudo-random ones besides."""
+        return int(self.construction.stages[1, 0])
+
+    @property
+    def remaining(self) -> Integers:
+        """At each time, the number of dates that are still to come."""
+        return np.asarray(self.observed.sum() - np.cumsum(self.observed), np.int64)
 
     @property
     def sobol_dimensions(self) -> int:
@@ -56,8 +64,15 @@ class Plan:
     @property
     def cost(self) -> int:
         """Roughly the number of arithmetic operations in one path."""
-        mapping = sum(maps.matrix.size * len(maps.inputs) for maps in self.construction.maps)
-        return self.steps * self.program.cost + 60 * self.dimensions + mapping + 60
+        _, count, steps = self.construction.stages[1].tolist()
+        mapping = sum(
+            maps.matrix.size * len(maps.inputs) for maps in self.construction.maps[:count]
+        )
+        jumping = sum(
+            int(n) * term.cost
+            for n, term in zip(self.arrivals.capacities, self.program.jumps, strict=True)
+        )
+        return int(steps * self.program.cost + 60 * self.dimensions + mapping + jumping + 60)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +89,10 @@ class Block:
     #: Each point is run with each of these for its first normal, where NaN leaves its own. The
     #: outcome then has all the replicates once for each. The plan must have a rotation.
     nodes: Floats | None = None
+
+    def ends_early(self, plan: Plan) -> bool:
+        """Whether nothing is recorded that needs stopped paths to be walked on."""
+        return self.recorded is None or bool((self.recorded == plan.steps).all())
 
     def record_slots(self, plan: Plan) -> Integers:
         """For each time, its place in the record, or -1."""
@@ -98,7 +117,7 @@ class Outcome:
 
     @staticmethod
     def of(outputs: Outputs, rows: Floats, record: Floats) -> "Outcome":
-        """Name the rows that `Program.walk` gives."""
+        """Name the rows that a walk gives."""
         end = outputs.payoffs + outputs.controls
         diagnostics = dict(zip(outputs.diagnostics, rows[end:-1], strict=True))
         payoffs, controls = rows[: outputs.payoffs], rows[outputs.payoffs : end]

@@ -38,7 +38,7 @@ class VectorLanes(Code):
 
     def call(self, name: str, *arguments: Value) -> Value:
         x, *others = registers = self.alike(*arguments)
-        if name in ("sqrt", "fabs"):
+        if name in ("sqrt", "fabs", "floor"):
             return self.intrinsic(name, x)
         if name == "divide":
             return x / others[0]

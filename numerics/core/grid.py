@@ -1,7 +1,7 @@
 """The times at which steps end."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from math import ceil
@@ -24,6 +24,9 @@ class Grid:
     knots: tuple[float, ...]
     counts: tuple[int, ...]
     halvings: int = 0
+    #: The knots, by index, at which later stages begin. Few paths live to see those, so their
+    #: noise is independent of what came before, and is made only when a path gets there.
+    stages: tuple[int, ...] = ()
 
     @staticmethod
     def through(knots: Iterable[float], horizon: float, steps: int) -> "Grid":
@@ -37,11 +40,17 @@ class Grid:
         return Grid(tuple(kept), tuple(counts))
 
     def halved(self, times: int = 1) -> "Grid":
-        return Grid(self.knots, self.counts, self.halvings + times)
+        return replace(self, halvings=self.halvings + times)
 
     def divided(self, parts: int) -> "Grid":
         """With each step cut into this many."""
-        return Grid(self.knots, tuple(parts * count for count in self.counts), self.halvings)
+        return replace(self, counts=tuple(parts * count for count in self.counts))
+
+    def by_stage(self) -> list["Grid"]:
+        return [
+            Grid(self.knots[a : b + 1], self.counts[a:b], self.halvings)
+            for a, b in pairwise([0, *self.stages, len(self.counts)])
+        ]
 
     @property
     def steps(self) -> int:

@@ -20,6 +20,12 @@ class Layout:
     #: Whether the two components are the sum and the difference of the increments of the step's
     #: halves, rather than Legendre coefficients.
     halves: bool = False
+    #: The normals that a path has once, whatever its steps: for initial values and jumps.
+    once: int = 0
+    #: Those of them that deserve good Sobol coordinates, best first: the ones on which a path
+    #: depends smoothly, which may be turned with the leading normals, and then the others.
+    smooth: tuple[int, ...] = ()
+    abrupt: tuple[int, ...] = ()
 
     @property
     def width(self) -> int:

@@ -20,6 +20,7 @@ from numerics.execution.sources import Controls, Line, Source
 from numerics.noise.construction import construct
 from numerics.problems.problem import Problem
 from numerics.problems.symbols import HORIZON
+from numerics.stepping.jumps import arrivals_of
 from numerics.stepping.method import Method
 from numerics.stepping.observables import Observables, observables_of
 
@@ -57,7 +58,8 @@ class Model:
         )
 
     def fits(self, grid: Grid) -> bool:
-        return grid.steps * max(1, self.method.layout.width) <= MOST_NORMALS
+        layout = self.method.layout
+        return grid.steps * max(1, layout.width) + layout.once <= MOST_NORMALS
 
     def source(self, grid: Grid, deadline: Deadline | None = None) -> Source:
         problem, method = self.problem, self.method
@@ -80,12 +82,15 @@ class Model:
             construct(grid, method.layout, method.mixing, self.rotation, self.widened),
             self.sampler,
             deadline or Deadline(),
+            arrivals_of(method.system, method.jump_means, grid.times),
         )
-        states = [state.name for state in problem.sde.states]
+        states = [state.name for state in problem.sde.states if state.name[0] != "@"]
         constants = {"T": problem.values[HORIZON]}
         constants |= {symbol.name: problem.values[symbol] for symbol in problem.sde.parameters}
         functions = {
-            row: CallablePayoff.of(name, function, states, list(constants))
+            row: CallablePayoff.of(
+                name, function, states, [*constants, *["t"] * plan.program.stops]
+            )
             for row, (name, function) in enumerate(problem.expectations.items())
             if _is_function(function)
         }

@@ -144,7 +144,7 @@ class Source:
         kept: State = list(plan.initial[program.states :])
         for k, x in zip(indices, states, strict=True):
             kept = program.trackers(
-                ARRAYS, *plan.parameters, plan.times[k], plan.observed[k], *x, *kept
+                ARRAYS, *plan.parameters, plan.times[k], plan.observed[k], 0.0, *x, *kept
             )
         results = program.results(ARRAYS, *plan.parameters, *states[-1], *kept)
         payoffs = np.array(
@@ -165,7 +165,10 @@ class Source:
             path = {
                 name: record[: len(self.dates), i, some].T for i, name in enumerate(self.states)
             }
-            return {"path": path, **self.constants, **final, "@states": final}
+            clock = (
+                {"t": record[-1, self.plan.program.states, some]} if self.plan.program.stops else {}
+            )
+            return {"path": path, **clock, **self.constants, **final, "@states": final}
 
         for row, function in self.functions.items():
             payoffs[row] += function(available, paths).reshape(payoffs.shape[1:])
@@ -177,7 +180,14 @@ class Source:
         rows = len(plan.program.outputs)
         rows += (len(self.dates) + 1) * plan.program.size if self.functions else 0
         if self.backend == NUMPY:
-            paths = min(4096, (1 << 22) // (plan.construction.height + rows))
+            # The rows of later stages are seldom touched, and take no memory until then.
+            height = plan.construction.height
+            height = (
+                max(2 * plan.dimensions, height // 32)
+                if len(plan.construction.stages) > 2
+                else height
+            )
+            paths = min(4096, (1 << 22) // (height + rows))
         else:
             paths = min((1 << 28) // plan.cost, (1 << 15) // rows)
         if self.line is not None:

@@ -44,10 +44,14 @@ class Construction:
     #: The last row keeps the normal that is multiplied by `widening`, or else the first, as drawn.
     height: int
     widening: float
+    #: The first row of the normals that a path has once.
+    first_once: int
+    #: For each stage and for the end: its first coordinate, map and step.
+    stages: Integers
 
-    def apply_maps(self, noise: Floats) -> None:
+    def apply_maps(self, noise: Floats, stage: int = 0) -> None:
         """To coordinates in their rows, by row and point."""
-        for maps in self.maps:
+        for maps in self.maps[slice(*self.stages[stage : stage + 2, 1])]:
             # einsum does not call BLAS, whose rounding can depend on its number of threads.
             noise[maps.outputs] = np.einsum("oi,bip->bop", maps.matrix, noise[maps.inputs])
 
@@ -68,33 +72,71 @@ def construct(
     widened: int | None = 0,
 ) -> Construction:
     """Turn the leading normals by `rotation`, build the path, and correlate it by `mixing`."""
-    splits, slots = _tree(grid, layout)
+    first, *later = grid.by_stage() if grid.stages else [grid]
     turned = 0 if rotation is None else len(rotation)
     # A coarse grid draws all the turned coordinates too, although it reads only some of them.
-    count = max(grid.steps, -(-turned // max(1, layout.components * layout.independent)))
-    normals = layout.rows(np.arange(count), layout.independent).ravel()
-    coins = (np.arange(count)[: layout.coins] + 1) * layout.width - 1
-    rows = np.sort(np.concatenate([normals, coins]))
-    maps = list(splits)
+    each = layout.components * layout.independent
+    least = max(1, -(-(turned - len(layout.smooth)) // max(1, each)))
+    count = max(first.steps, least)
+    first_once = (count + grid.steps - first.steps) * layout.width
+    last = first_once + layout.once
+
+    rows, normals = _coordinates(np.arange(count), layout, layout.coins)
+    if layout.once:
+        # Their places among the coordinates are the same on every grid, which couples the grids.
+        head = first_once + np.array([*layout.smooth, *layout.abrupt], np.int64)
+        tail = np.setdiff1d(np.arange(first_once, last), head)
+        a, b, c = np.split(rows, np.searchsorted(rows, layout.width * np.array([1, least])))
+        rows = np.concatenate([a, head, b, tail, c])
+        normals = np.insert(normals, each, head[: len(layout.smooth)])
+    places = np.flatnonzero(np.isin(rows, normals)) if len(normals) < len(rows) else None
+
+    maps, slots = _path(first, layout, mixing, 0)
     widening = WIDENING if widened is not None and widened < turned else 1.0
     if rotation is not None:
-        column = (widened or 0) % turned
-        read = np.count_nonzero(normals[:turned] < grid.steps * layout.width)
+        column, leading = (widened or 0) % turned, normals[:turned]
+        read = np.count_nonzero((leading < first.steps * layout.width) | (leading >= first_once))
         matrix = np.vstack([rotation[:read], np.eye(1, turned, column)])
         matrix[:read, column] *= widening
-        outputs = np.append(normals[:read], count * layout.width)
-        maps.insert(0, LinearMaps(matrix, normals[None, :turned], outputs[None]))
+        maps.insert(0, LinearMaps(matrix, leading[None], np.append(leading[:read], last)[None]))
+
+    stages = [(0, 0, 0), (len(rows), len(maps), len(slots))]
+    for part in later:
+        more, own = _path(part, layout, mixing, count)
+        drawn = _coordinates(count + np.arange(part.steps), layout, layout.coins and 0)[0]
+        rows, slots, count = np.append(rows, drawn), np.append(slots, own), count + part.steps
+        maps += more
+        stages.append((len(rows), len(maps), len(slots)))
+    return Construction(
+        rows,
+        np.arange(len(normals)) if places is None else places,
+        tuple(maps),
+        slots * layout.width,
+        last + 1,
+        widening,
+        first_once,
+        np.array(stages, np.int64),
+    )
+
+
+def _coordinates(slots: Integers, layout: Layout, coins: int | None) -> tuple[Integers, Integers]:
+    """The rows that are drawn in these slots, and the normals among them."""
+    normals = layout.rows(slots, layout.independent).ravel()
+    return np.sort(np.concatenate([normals, (slots[:coins] + 1) * layout.width - 1])), normals
+
+
+def _path(
+    grid: Grid, layout: Layout, mixing: Floats | None, first_slot: int
+) -> tuple[list[LinearMaps], Integers]:
+    """The maps that build one stage, and the slot of each of its steps."""
+    splits, slots = _tree(grid, layout)
+    maps = list(splits)
     if mixing is not None and mixing.size:
         groups = layout.rows(slots, len(mixing)).reshape(-1, len(mixing))
         maps.append(LinearMaps(mixing, groups[:, : layout.independent], groups))
-    return Construction(
-        rows,
-        np.searchsorted(rows, normals),
-        tuple(maps),
-        slots * layout.width,
-        count * layout.width + 1,
-        widening,
-    )
+    if shift := first_slot * layout.width:
+        maps = [LinearMaps(m.matrix, m.inputs + shift, m.outputs + shift) for m in maps]
+    return maps, slots + first_slot
 
 
 @lru_cache(maxsize=32)

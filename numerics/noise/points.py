@@ -96,11 +96,12 @@ def reverse_bits(x: NDArray[np.uint32]) -> NDArray[np.uint32]:
 
 
 def coordinates(
-    keys: NDArray[np.uint64], start: int, count: int, dimensions: int, sobol: int
+    keys: NDArray[np.uint64], start: int, count: int, dimensions: int, sobol: int, stage: int = 0
 ) -> NDArray[np.uint32]:
     """Points `start` onwards by coordinate, replicate and index; the first `sobol` are Sobol's."""
     index = np.arange(start, start + count, dtype=np.uint64)
-    streams = random_word(keys[:, None], np.arange(dimensions, dtype=np.uint64)[:, None, None])
+    names = np.arange(dimensions, dtype=np.uint64) + np.uint64(stage << BITS)
+    streams = random_word(keys[:, None], names[:, None, None])
     points = np.empty((dimensions, len(keys), count), np.uint32)
     points[sobol:] = random_word(streams[sobol:], index) >> 32
     numbers = directions(sobol)

@@ -21,7 +21,9 @@ class Stated(Protocol):
     sde: SDE
     horizon: float
     initial: tuple[float, ...]
+    random_initial: Mapping[Symbol, Expr]
     correlation: Matrix
+    timed_correlation: tuple[tuple[int, int, Expr], ...]
     dates: tuple[float, ...]
 
     @property
@@ -34,7 +36,8 @@ class Stated(Protocol):
 def _right_side(problem: Stated, row: int, term: Callable[[Expr, str], str]) -> str:
     sde = problem.sde
     parts = zip((sde.drift[row], *sde.diffusion[row]), ("t", *sde.noises), strict=True)
-    terms = [term(coefficient, name) for coefficient, name in parts if coefficient != 0]
+    jumps = [(jump.sizes[row], jump.name) for jump in sde.jumps]
+    terms = [term(coefficient, name) for coefficient, name in (*parts, *jumps) if coefficient != 0]
     return " + ".join(terms).replace(" + -", " - ") or "0"
 
 
@@ -50,10 +53,24 @@ def _listed(items: list[str]) -> str:
     return ", ".join(items)
 
 
-def _correlated(problem: Stated) -> list[tuple[str, str, float]]:
+def _initial(problem: Stated, show: Callable[[Expr], str]) -> list[str]:
+    drawn, pairs = problem.random_initial, zip(problem.sde.states, problem.initial, strict=True)
+    return [show(drawn[x]) if x in drawn else f"{value:.12g}" for x, value in pairs]
+
+
+def _events(sde: SDE, show: Callable[[Expr], str]) -> Iterator[tuple[str, list[str]]]:
+    for jump in sde.jumps:
+        marks = [f"{show(mark)} = {show(law)}" for mark, law in jump.marks]
+        yield f"jumps of {jump.name}", [f"{show(Symbol('rate'))} = {show(jump.rate)}", *marks]
+    yield "stop", [] if sde.stop is None else [show(sde.stop)]
+    yield "reflect", [*map(show, sde.reflect)]
+
+
+def _correlated(problem: Stated, show: Callable[[Expr], str]) -> list[tuple[str, str, str]]:
     noises = problem.sde.noises
-    return [
-        (noises[i], noises[j], rho)
+    timed = {(min(i, j), max(i, j)): e for i, j, e in problem.timed_correlation if i != j}
+    return [(noises[i], noises[j], show(e)) for (i, j), e in timed.items() if e != 0] or [
+        (noises[i], noises[j], f"{rho:.12g}")
         for i, row in enumerate(problem.correlation)
         for j, rho in enumerate(row)
         if i < j and rho
@@ -73,10 +90,14 @@ def problem_text(problem: Stated) -> str:
     lines += [f"  d{x.name} = {_right_side(problem, i, term)}" for i, x in enumerate(sde.states)]
     lists = {
         "initial": [
-            f"{x.name} = {v:.12g}" for x, v in zip(sde.states, problem.initial, strict=True)
+            f"{x.name} = {v}"
+            for x, v in zip(sde.states, _initial(problem, format_expression), strict=True)
         ],
         "parameters": [f"{p.name} = {v:.12g}" for p, v in problem.values.items() if p != HORIZON],
-        "correlation": [f"{a} and {b} {rho:.12g}" for a, b, rho in _correlated(problem)],
+        "correlation": [
+            f"{a} and {b} {rho}" for a, b, rho in _correlated(problem, format_expression)
+        ],
+        **dict(_events(sde, format_expression)),
         "dates": [f"{date:.6g}" for date in problem.dates],
     }
     lines += [f"  {title}: {_listed(items)}" for title, items in lists.items() if items]
@@ -93,18 +114,19 @@ def problem_latex(problem: Stated) -> str:
         text = latex_of(coefficient)
         if coefficient.is_Add:
             text = rf"\left({text}\right)"
-        joint = r" \circ " if sde.calculus == "stratonovich" and name != "t" else r" \, "
+        joint = r" \circ " if sde.calculus == "stratonovich" and name in sde.noises else r" \, "
         return {"1": "", "-1": "-"}.get(text, text + joint) + f"d{{{latex_of(Symbol(name))}}}"
 
     rows = [
         rf"d{{{latex_of(x)}}} &= {_right_side(problem, i, term)}, \quad "
-        f"{latex_of(x)}(0) = {v:.12g}"
-        for i, (x, v) in enumerate(zip(sde.states, problem.initial, strict=True))
+        f"{latex_of(x)}(0) = {v}"
+        for i, (x, v) in enumerate(zip(sde.states, _initial(problem, latex_of), strict=True))
     ]
     rows += [
-        rf"d{{{latex_of(Symbol(a))}}} \, d{{{latex_of(Symbol(b))}}} &= {rho:.12g} \, dt"
-        for a, b, rho in _correlated(problem)[:_MOST_LISTED]
+        rf"d{{{latex_of(Symbol(a))}}} \, d{{{latex_of(Symbol(b))}}} &= {rho} \, dt"
+        for a, b, rho in _correlated(problem, latex_of)[:_MOST_LISTED]
     ]
+    rows += [f"{upright(k)} &: {', '.join(items)}" for k, items in _events(sde, latex_of) if items]
     for label, formula, call in _expectations(problem):
         payoff = upright(call) if formula is None else latex_of(formula)
         rows.append(rf"{upright(label)} &= \mathbb{{E}}\left[{payoff}\right]")

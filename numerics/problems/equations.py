@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from graphlib import CycleError, TopologicalSorter
 from typing import Any, Literal
 
@@ -12,9 +12,11 @@ from sympy import Add, Expr, S, Symbol
 
 from freelie import InputError
 from freelie.shared import did_you_mean
-from numerics.problems.expressions import NOISE_PREFIXES, Builder, Place, Scope, checked
+from numerics.problems.expressions import Builder, Scope, checked
 from numerics.problems.functions import product
+from numerics.problems.jumps import Jump, with_sizes
 from numerics.problems.printing import format_expression
+from numerics.problems.scope import NOISE_PREFIXES, Place
 from numerics.problems.tables import as_list, declared_name
 from verify.parsing import Name, Node, Operation, describe, fold_key, located
 
@@ -29,7 +31,7 @@ _NONE = ""
 
 @dataclass(frozen=True)
 class SDE:
-    """dX_i = drift[i] dt + Σ_j diffusion[i][j] dW_j, exactly as it was written."""
+    """dX_i = drift[i] dt + Σ_j diffusion[i][j] dW_j + jumps, exactly as it was written."""
 
     states: tuple[Symbol, ...]
     noises: tuple[str, ...]
@@ -37,6 +39,12 @@ class SDE:
     drift: tuple[Expr, ...]
     diffusion: tuple[tuple[Expr, ...], ...]
     calculus: Calculus
+    jumps: tuple[Jump, ...] = ()
+    #: The condition on which a path stops, and those that reflecting walls keep true.
+    stop: Expr | None = None
+    reflect: tuple[Expr, ...] = ()
+    #: Once it is prepared for the simulator: the rows whose initial values are drawn, and the laws.
+    starts: tuple[tuple[int, Expr], ...] = ()
 
 
 def read_calculus(value: object) -> Calculus:
@@ -81,7 +89,11 @@ def match_states(keys: Iterable[str], initial: Mapping[str, object]) -> dict[str
 
 
 def read_equations(
-    equations: Mapping[str, object], keys: Mapping[str, str], scope: Scope, calculus: Calculus
+    equations: Mapping[str, object],
+    keys: Mapping[str, str],
+    scope: Scope,
+    calculus: Calculus,
+    jumps: Sequence[Jump],
 ) -> tuple[SDE, list[str]]:
     """The SDE, and warnings about what may have been meant otherwise."""
     forms: dict[str, Form] = {}
@@ -90,10 +102,15 @@ def read_equations(
             forms[f"d{state}"] = _read_form(equations[key], scope)
     # `dW = "dW"` says that the state W is the Brownian motion itself, and likewise for t.
     itself = {name for name, form in forms.items() if form == {name: 1}}
-    itself = {name for name in itself if name == "dt" or name.startswith(NOISE_PREFIXES)}
+    itself = {name for name in itself if name == "dt" or scope.is_noise(name)}
     if "dt" in forms and "dt" not in itself:
         raise InputError("equations.dt: dt is the differential of time. Rename the state t.")
     increments = forms.keys() - itself
+    for name in (name for name in scope.jumps if f"d{name}" in increments):
+        raise InputError(
+            f"jumps.{name}: {name} is also a state. Rename one, or let it count the jumps with "
+            f'd{name} = "d{name}".'
+        )
     warnings = [
         f"{name} in the equation {user} is read as the change in the state {name[1:]}, not as a "
         "new Brownian motion."
@@ -102,12 +119,25 @@ def read_equations(
         if name in increments and name.startswith(NOISE_PREFIXES)
     ]
     _substitute(forms, increments)
-    noises = sorted({name[1:] for form in forms.values() for name in form} - {"t"}, key=_natural)
+    driving = {name[1:] for form in forms.values() for name in form}
+    noises = sorted(driving - {"t", *scope.jumps}, key=_natural)
     warnings += _check_noises(noises)
     rows = list(forms.values())
     drift = [row.get("dt", S.Zero) for row in rows]
     diffusion = [[row.get(f"d{noise}", S.Zero) for noise in noises] for row in rows]
-    return _assemble(scope, noises, drift, diffusion, calculus), warnings
+    for key, row in zip(keys.values(), rows, strict=True):
+        for name, part in row.items():
+            own = [mark for jump in jumps if f"d{jump.name}" == name for mark, _ in jump.marks]
+            for mark in sorted(part.free_symbols & {*scope.marks.values()} - {*own}, key=str):
+                raise InputError(
+                    f"equations.{key}: {mark} multiplies {name}, but is drawn at other jumps."
+                    if own
+                    else f"equations.{key}: {mark} is drawn at each jump of another process, so "
+                    f"it cannot multiply {name}. To compensate the jumps, use its mean."
+                )
+    sized = tuple(with_sizes(j, [row.get(f"d{j.name}", S.Zero) for row in rows]) for j in jumps)
+    warnings += [f"no equation has d{j.name}." for j in jumps if j.name not in driving]
+    return replace(_assemble(scope, noises, drift, diffusion, calculus), jumps=sized), warnings
 
 
 def read_fields(
@@ -193,6 +223,10 @@ def _split(node: Node, builder: Builder) -> Form:
     match node:
         case Name(name) if builder.scope.is_differential(name):
             return {name: S.One}
+        case Name(name) if name in builder.scope.definitions:
+            builder.count()
+            with located(f"in {name}"):
+                return _split(builder.scope.definitions[name], builder)
         case Operation("-", (operand,)):
             return {name: -part for name, part in _split(operand, builder).items()}
         case Operation("+", terms):

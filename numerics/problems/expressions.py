@@ -1,9 +1,7 @@
 """Giving the names in a parsed expression their meaning, and building it in SymPy."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from enum import Enum
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import sympy
@@ -11,7 +9,9 @@ from sympy import Add, Expr, Rational, S, Symbol
 
 from freelie import InputError
 from freelie.shared import did_you_mean
+from numerics.problems import advice
 from numerics.problems.functions import (
+    CONTINUOUS,
     DATE_FUNCTIONALS,
     FUNCTIONS,
     MAX_EXPONENT,
@@ -23,6 +23,9 @@ from numerics.problems.functions import (
     power,
     product,
 )
+from numerics.problems.laws import LAWS, Law
+from numerics.problems.lookups import Lookup, TableAtom, curve
+from numerics.problems.scope import Names, Place, names_in
 from numerics.problems.symbols import (
     HORIZON,
     POINTWISE,
@@ -32,10 +35,13 @@ from numerics.problems.symbols import (
     Greater,
     Larger,
     PathFunctional,
+    Previous,
+    Sensitivity,
     all_parts,
     evaluate,
 )
 from verify.parsing import (
+    LIST,
     MAX_DIGITS,
     MAX_TOKENS,
     PI,
@@ -47,10 +53,10 @@ from verify.parsing import (
     Operation,
     describe,
     expression_tree,
+    located,
 )
 
 MAX_PARTS = 2 * MAX_TOKENS
-NOISE_PREFIXES = ("dW", "dB", "dZ")
 
 _BUILT_IN = {
     "t": TIME,
@@ -61,43 +67,40 @@ _BUILT_IN = {
 }
 
 
-class Place(Enum):
-    """Where an expression stands, which decides what it may refer to."""
-
-    SETTING = "parameters and T"
-    EQUATION = "states, parameters, t and T"
-    EXPECTATION = "these, and the path at earlier times"
-    DATE = "states and t at an earlier time, parameters and T"
+#: These give way to a declared name, which a file may have had before they existed.
+_SPECIAL_FORMS = (*CONTINUOUS, *LAWS, "interp", "previous", "diff")
+_ALONG_THE_PATH = (Place.EXPECTATION, Place.DATE, Place.FOLD)
+_WITHOUT_STATES = (Place.SETTING, Place.INITIAL, Place.CLOCK)
 
 
-@dataclass(frozen=True)
-class Scope:
-    """The declared names. They come before the built-in t, T, pi and e."""
+class Scope(Names):
+    """Reads expressions in the declared names."""
 
-    states: Mapping[str, Symbol]
-    parameters: Mapping[str, Symbol]
-
-    def __contains__(self, name: str) -> bool:
-        return name in self.states or name in self.parameters
-
-    def is_differential(self, name: str) -> bool:
-        """Whether this is dt, a Brownian differential or the differential of a state."""
-        if name in self:
-            return False
-        return name == "dt" or name.startswith(NOISE_PREFIXES) or self.is_increment(name)
-
-    def is_increment(self, name: str) -> bool:
-        """Whether this is d followed by the name of a state."""
-        return name.startswith("d") and name[1:] in self.states
-
-    def read(self, value: object, place: Place) -> Expr:
+    def read(self, value: object, place: Place, label: str = "") -> Expr:
         """Text, a number or a SymPy expression, in the allowed nodes only.
+
+        `label` tells the draws of its laws from those of other expressions.
 
         >>> scope = Scope({"S": Symbol("S")}, {"lambda": Symbol("lambda")})
         >>> scope.read("max(S - 0.5, 0) * (S < lambda)", Place.EXPECTATION)
         Greater(lambda, S)*Larger(S - 1/2, 0)
         """
-        return checked(Builder(self).build(self.tree(value), place))
+        return checked(Builder(self, label).whole(self.tree(value), place))
+
+    @staticmethod
+    def is_built_in(name: str) -> bool:
+        return name in (*_BUILT_IN, "e", "horizon")
+
+    def variable(self, name: str) -> Symbol:
+        """What a derivative can be taken by: a parameter, T, or a state for its initial value."""
+        known = {**dict.fromkeys(("T", "horizon", HORIZON.name), HORIZON), **self.states}
+        if (symbol := {**known, **self.parameters}.get(name)) is None:
+            hint = did_you_mean(name, [*self.parameters, *self.states, "T"])
+            raise InputError(
+                f"cannot differentiate by {describe(name)}: it is not a parameter, a state or T. "
+                + ("Move it to [parameters]." if name in self.definitions else hint)
+            )
+        return symbol
 
     def tree(self, value: object) -> Node:
         """Refuses a SymPy constant that has the name of a declared state or parameter."""
@@ -113,16 +116,28 @@ class Scope:
 class Builder:
     """Builds the trees of one expression."""
 
-    def __init__(self, scope: Scope) -> None:
-        self.scope = scope
+    def __init__(self, scope: Scope, label: str = "") -> None:
+        self.scope, self.label, self.draws = scope, label, 0
         # Short text can stand for a vast tree: sign(x) and 0 < x < 1 each hold x twice.
         self.parts = 0
         self.copies = 1
 
-    def build(self, node: Node, place: Place) -> Expr:
+    def whole(self, node: Node, place: Place) -> Expr:
+        """Only a whole expectation can be a derivative."""
+        while isinstance(node, Name) and node.name in self.scope.definitions:
+            node = self.scope.definitions[node.name]
+        called = isinstance(node, Call) and place is Place.EXPECTATION
+        if isinstance(node, Call) and called and self.meaning(node.function) == "diff":
+            return self.derivative(node.arguments)
+        return self.build(node, place)
+
+    def count(self) -> None:
         self.parts += self.copies
         if self.parts > MAX_PARTS:
             raise InputError(f"written out in full, it has more than {MAX_PARTS:,} parts.")
+
+    def build(self, node: Node, place: Place) -> Expr:
+        self.count()
         match node:
             case Number(value):
                 return Rational(value.numerator, value.denominator)
@@ -138,18 +153,34 @@ class Builder:
         scope = self.scope
         if name in scope.parameters:
             return scope.parameters[name]
+        if name in scope.definitions:
+            with located(f"in {name}"):
+                return self.build(scope.definitions[name], place)
+        if name in scope.tables:
+            raise InputError(f"the table {name} needs its place, as in {name}(t).")
+        if name in scope.marks:
+            if place not in (Place.EQUATION, Place.MARK):
+                raise InputError(f"{name} is drawn at each jump, so only a jump's size can use it.")
+            return scope.marks[name]
         symbol = scope.states.get(name, _BUILT_IN.get(name))
         if symbol is None:
             raise InputError(self.unknown(name, place))
-        if place is Place.SETTING and (name in scope.states or symbol == TIME):
+        moves = name in scope.states or (symbol == TIME and place is not Place.CLOCK)
+        if moves and place in _WITHOUT_STATES:
             raise InputError(
-                f"{describe(name.lstrip('@'))} changes with time, and only parameters and T can "
+                f"{describe(name.lstrip('@'))} changes with time, and only {place.value} can "
                 "stand here."
             )
         return symbol
 
     def unknown(self, name: str, place: Place) -> str:
         scope = self.scope
+        told = advice.about_name(name, in_equation=place is Place.EQUATION, called=False)
+        if told and not scope.is_differential(name):
+            declare = "" if name[0] == "d" else " Declare parameters under [parameters]."
+            return f"unknown name {describe(name)}. {told}{declare}"
+        if name == "dt" and place is Place.EQUATION:
+            return f"dt is inside a power, a denominator or a function. {advice.WHITE_NOISE}"
         if scope.is_differential(name) and place is Place.EQUATION:
             return (
                 f"{name} is inside a power, a denominator or a function. Each term must be a "
@@ -168,7 +199,7 @@ class Builder:
         elif (factors := self.run_together(name)) is not None:
             hint = f"Did you mean {factors}?"
         else:
-            hint = did_you_mean(name, [*scope.states, *scope.parameters])
+            hint = did_you_mean(name, [*scope.states, *scope.parameters, *scope.definitions])
         return f"unknown name {describe(name)}. {hint} Declare parameters under [parameters]."
 
     def run_together(self, name: str) -> str | None:
@@ -179,10 +210,24 @@ class Builder:
                 return f"{left}*{right}"
         return None
 
+    def meaning(self, written: str) -> str | None:
+        """The built-in function that is meant, if any."""
+        name, scope = _function_name(written), self.scope
+        yields = not written.islower() or name in _SPECIAL_FORMS or written in scope.tables
+        return None if yields and written in scope else name
+
     def call(self, written: str, arguments: Sequence[Node], place: Place) -> Expr:
-        name = _function_name(written)
-        if name is None or (written in self.scope and not written.islower()):
+        if (name := self.meaning(written)) is None:
             return self.called_name(written, arguments, place)
+        if name == "interp":
+            return self.interpolation(arguments, place)
+        if name in LAWS:
+            return self.law(name, arguments, place)
+        if name == "diff":
+            raise InputError(
+                "diff(e, p) is the derivative of the mean of e, so it must be a whole expectation. "
+                "Move any factor inside it."
+            )
         if name not in FUNCTIONS:
             return self.functional(name, arguments, place)
         build, fewest, most, copies = FUNCTIONS[name]
@@ -210,10 +255,21 @@ class Builder:
     def called_name(self, name: str, arguments: Sequence[Node], place: Place) -> Expr:
         """`S(t)` is the state S, and in an expectation `S(0.5)` is its value at that time."""
         scope = self.scope
-        if name in scope.states and len(arguments) == 1:
+        if name in scope.tables:
+            atom = scope.tables[name]
+            if len(arguments) != len(atom.table.axes):
+                kind = ("a curve, and takes 1 argument", "a surface, and takes 2 arguments")
+                raise InputError(f"{name} is {kind[len(atom.table.axes) - 1]}.")
+            return Lookup(atom, S.Zero, *(self.build(x, place) for x in arguments))
+        if (name in scope.states or name in scope.definitions) and len(arguments) == 1:
             if arguments[0] == Name("t") and "t" not in scope:
                 return self.name(name, place)
-            if place in (Place.EXPECTATION, Place.DATE):
+            if place is Place.EQUATION and "t" in names_in(arguments[0]) and name in scope.states:
+                raise InputError(
+                    f"{name}(...) looks at another time. {advice.DELAY} To multiply, write "
+                    f"{name}*(...)."
+                )
+            if place in _ALONG_THE_PATH and name in scope.states:
                 time = self.build(arguments[0], Place.SETTING)
                 if time.is_Add and not time.has(HORIZON) and 1 in time.args:
                     raise InputError(
@@ -227,35 +283,89 @@ class Builder:
             raise InputError(
                 f"{describe(name)} is not a function. To multiply, write {name}*(...)."
             )
-        hint = did_you_mean(name, [*FUNCTIONS, *DATE_FUNCTIONALS, "at"])
-        if name.lower() in ("int", "integral", "integrate"):
-            hint = 'For an integral over time, add a state: dI = "r*dt".'
-        raise InputError(f"unknown function {describe(name)}. {hint}")
+        known = [*FUNCTIONS, *DATE_FUNCTIONALS, "at", *_SPECIAL_FORMS, *scope.tables]
+        hint = advice.about_name(name, in_equation=place is Place.EQUATION, called=True)
+        if name.lower() in ("int", "integrate"):
+            hint = 'For an integral over time, write integral(r), or add a state: dI = "r*dt".'
+        raise InputError(f"unknown function {describe(name)}. {hint or did_you_mean(name, known)}")
+
+    def interpolation(self, arguments: Sequence[Node], place: Place) -> Expr:
+        lists = [a.arguments for a in arguments if isinstance(a, Call) and a.function == LIST]
+        if (len(arguments), len(lists)) != (3, 2):
+            raise InputError("interp takes a place and two lists, as in interp(t, [0, 1], [2, 3]).")
+        xs, ys = ([self.build(item, Place.SETTING) for item in items] for items in lists)
+        copies = 1 if all(e.is_number for e in (*xs, *ys)) else len(xs)
+        self.copies *= copies
+        x = self.build(arguments[0], place)
+        self.copies //= copies
+        return curve(x, xs, ys)
+
+    def law(self, name: str, arguments: Sequence[Node], place: Place) -> Expr:
+        law = LAWS[name]
+        if place not in (Place.INITIAL, Place.MARK):
+            raise InputError(
+                f"{name}(...) is a random draw, which only [initial] and [jumps] can hold. For a "
+                'random parameter K, add a state with dK = "0" and draw its initial value. Noise '
+                "in an equation is written with dW."
+            )
+        if len(arguments) != len(law.signature):
+            raise InputError(f"write {name}({', '.join(law.signature)}).")
+        self.draws += 1
+        normal = Symbol(f"@{self.label}#{self.draws}")
+        return law(normal, *(self.build(argument, place) for argument in arguments))
+
+    def derivative(self, arguments: Sequence[Node]) -> Expr:
+        by, inner = list(arguments[1:]), self.whole(arguments[0], Place.EXPECTATION)
+        if len(by) == 2 and isinstance(by[1], Number) and by[1].value in (1, 2):
+            by = by[:1] * int(by[1].value)
+        names = [node.name for node in by if isinstance(node, Name)]
+        payoff, *earlier = inner.args if isinstance(inner, Sensitivity) else [inner]
+        if len(names) < len(by) or not by or len(by) + len(earlier) > 2:
+            raise InputError(
+                "write diff(e, p), diff(e, p, 2) or diff(e, p, q). There are no higher derivatives."
+            )
+        return Sensitivity(payoff, *earlier, *map(self.scope.variable, names))
 
     def functional(self, name: str, arguments: Sequence[Node], place: Place) -> Expr:
-        if place is Place.DATE:
+        if name == "previous":
+            if place is not Place.FOLD or len(arguments) != 1:
+                raise InputError(
+                    "previous takes one argument, and stands inside sum, mean, prod, maximum or "
+                    "minimum: sum(log(S/previous(S))^2)."
+                )
+            return Previous(self.build(arguments[0], place))
+        if place in (Place.DATE, Place.FOLD):
             raise InputError(
-                "sum, mean, prod, maximum, minimum, at and S(time) cannot be inside one another. "
-                "Write each period out, or in Python give a function of `path`."
+                "sum, mean, prod, maximum, minimum, at, S(time), ever, running_max, running_min "
+                "and integral cannot be inside one another. Use previous(...), add a state, or in "
+                "Python give a function of `path`."
             )
         if name in ("maximum", "minimum") and len(arguments) > 1:  # as NumPy spells max and min
             return self.call(name[:3], arguments, place)
         if place is not Place.EXPECTATION:
             raise InputError(
                 f"{name}(...) looks along the path, so only an expectation can use it."
+                + ' Add a state, as in dI = "r*dt".' * (name == "integral")
             )
         if name == "at":
             if len(arguments) != 2:
                 raise InputError("at takes an expression and a time, as in at(S, 0.5).")
             return At(self.build(arguments[0], Place.DATE), self.build(arguments[1], Place.SETTING))
+        if name in CONTINUOUS:
+            if len(arguments) != 1:
+                raise InputError(
+                    f"{name} takes one argument, and runs over all times. For a window, use t: "
+                    "ever(S > B and t > 0.5), integral(r*(t > 0.5))."
+                )
+            return CONTINUOUS[name](self.build(arguments[0], Place.DATE))
         if len(arguments) != 1:
             raise InputError(f"{name} takes one argument, and runs over the dates: {name}(S).")
-        return DATE_FUNCTIONALS[name](self.build(arguments[0], Place.DATE))
+        return DATE_FUNCTIONALS[name](self.build(arguments[0], Place.FOLD))
 
 
 def _function_name(written: str) -> str | None:
     name = SYNONYMS.get(written.lower(), written.lower())
-    return name if name in FUNCTIONS or name in DATE_FUNCTIONALS or name == "at" else None
+    return name if name in FUNCTIONS or name in (*DATE_FUNCTIONALS, "at", *_SPECIAL_FORMS) else None
 
 
 def _operate(operator: str, operands: Sequence[Expr]) -> Expr:
@@ -298,8 +408,8 @@ def checked(expr: Expr) -> Expr:
 
 def _is_allowed(part: Any) -> bool:
     if part.args:
-        return part.func in POINTWISE or isinstance(part, PathFunctional)
-    return bool(part.is_Symbol) or part in (sympy.pi, sympy.E)
+        return part.func in POINTWISE or isinstance(part, PathFunctional | Law | Lookup)
+    return isinstance(part, Symbol | TableAtom) or part in (sympy.pi, sympy.E)
 
 
 def fixed_parts(expressions: Iterable[Expr], states: Iterable[Symbol]) -> tuple[Expr, ...]:
@@ -310,5 +420,5 @@ def fixed_parts(expressions: Iterable[Expr], states: Iterable[Symbol]) -> tuple[
         for part in all_parts(expressions, certain=True)
         if (part.is_Pow or part.is_Function)
         and not moving & part.free_symbols
-        and not part.has(PathFunctional)
+        and not part.has(PathFunctional, Law)
     )

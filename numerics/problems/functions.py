@@ -22,10 +22,14 @@ from numerics.problems.symbols import (
     DateMin,
     DateProduct,
     DateSum,
+    Ever,
     Greater,
     Larger,
     Magnitude,
+    RunningMax,
+    RunningMin,
     Smaller,
+    TimeIntegral,
     evaluate,
 )
 from verify.parsing import MAX_DIGITS, TOO_LONG
@@ -155,7 +159,7 @@ def _log(x: Expr, base: Expr | None = None) -> Expr:
 
 def is_condition(expr: Expr) -> bool:
     """Whether the form of an expression shows that it is always 0 or 1."""
-    if isinstance(expr, Greater | AtLeast) or expr in (S.Zero, S.One):
+    if isinstance(expr, Greater | AtLeast | Ever) or expr in (S.Zero, S.One):
         return True
     if isinstance(expr, Mul | Larger | Smaller | Choose):
         return all(map(is_condition, expr.args))
@@ -234,6 +238,12 @@ DATE_FUNCTIONALS: Mapping[str, Any] = {
     "minimum": DateMin,
 }
 
+CONTINUOUS: Mapping[str, Any] = {
+    "ever": lambda test: Ever(condition(test)),
+    "running_max": RunningMax,
+    "running_min": RunningMin,
+    "integral": TimeIntegral,
+}
 SYNONYMS: Mapping[str, str] = {
     "ln": "log",
     "arcsin": "asin",
@@ -248,5 +258,9 @@ SYNONYMS: Mapping[str, str] = {
     "larger": "max",
     "smaller": "min",
     "magnitude": "abs",
+    "runningmax": "running_max",
+    "runningmin": "running_min",
+    "timeintegral": "integral",
+    "sensitivity": "diff",
     **{node.__name__.lower(): name for name, node in DATE_FUNCTIONALS.items()},
 }

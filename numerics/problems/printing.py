@@ -1,11 +1,15 @@
 """Expressions as users write them, and in LaTeX."""
 
+from collections.abc import Callable
 from decimal import Decimal
 from typing import Any
 
 from sympy import Expr, Symbol
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
+
+from numerics.problems.laws import Law
+from numerics.problems.lookups import Lookup
 
 _FUNCTIONS = {
     "Larger": "max",
@@ -18,6 +22,12 @@ _FUNCTIONS = {
     "DateMax": "maximum",
     "DateMin": "minimum",
     "At": "at",
+    "Previous": "previous",
+    "Ever": "ever",
+    "RunningMax": "running_max",
+    "RunningMin": "running_min",
+    "TimeIntegral": "integral",
+    "Sensitivity": "diff",
 }
 _COMPARISONS = {"Greater": (">", ">"), "AtLeast": (">=", r"\geq")}
 _ESCAPES = {
@@ -39,6 +49,18 @@ def _with_decimals(expr: Expr) -> Expr:
     return expr.xreplace(decimals)
 
 
+def _as_called(expr: Any, show: Callable[[Expr], str]) -> tuple[str | None, list[str]]:
+    """The name that users write, if it is not SymPy's, and the arguments that they give."""
+    name = type(expr).__name__
+    if isinstance(expr, Law):
+        return name.lower(), [*map(show, expr.args[1:])]
+    if not isinstance(expr, Lookup):
+        return _FUNCTIONS.get(name), [*map(show, expr.args)]
+    name, rows = expr.args[0].name, (*expr.table.axes, expr.table.values)
+    lists = [f"[{', '.join(f'{x:.15g}' for x in row)}]" for row in rows if name == "interp"]
+    return name, [*map(show, expr.place), *lists]
+
+
 class _Text(StrPrinter):  # type: ignore[misc]
     def _print_Symbol(self, expr: Symbol) -> str:
         return str(expr.name.lstrip("@"))
@@ -47,10 +69,10 @@ class _Text(StrPrinter):  # type: ignore[misc]
         return "exp(1)"
 
     def _print_Function(self, expr: Any) -> str:
-        name, arguments = type(expr).__name__, [self._print(a) for a in expr.args]
+        name, (ours, arguments) = type(expr).__name__, _as_called(expr, self._print)
         if name in _COMPARISONS:
             return f"({arguments[0]} {_COMPARISONS[name][0]} {arguments[1]})"
-        return f"{_FUNCTIONS.get(name, name)}({', '.join(arguments)})"
+        return f"{ours or name}({', '.join(arguments)})"
 
 
 class _Latex(LatexPrinter):  # type: ignore[misc]
@@ -63,14 +85,14 @@ class _Latex(LatexPrinter):  # type: ignore[misc]
         return str(super()._print_Symbol(Symbol(name), style))
 
     def _print_Function(self, expr: Any, exp: str | None = None) -> str:
-        name = type(expr).__name__
-        if name not in _COMPARISONS and name not in _FUNCTIONS:
+        name, (ours, arguments) = type(expr).__name__, _as_called(expr, self._print)
+        if name not in _COMPARISONS and not ours:
             return str(super()._print_Function(expr, exp))
-        arguments = [self._print(argument) for argument in expr.args]
         if name in _COMPARISONS:
             text = rf"\mathbf{{1}}_{{{arguments[0]} {_COMPARISONS[name][1]} {arguments[1]}}}"
         else:
-            text = rf"\operatorname{{{_FUNCTIONS[name]}}}\left({', '.join(arguments)}\right)"
+            escaped = str(ours).translate(_ESCAPES)
+            text = rf"\operatorname{{{escaped}}}\left({', '.join(arguments)}\right)"
         return text if exp is None else f"{text}^{{{exp}}}"
 
 

@@ -2,16 +2,26 @@
 
 import os
 from bisect import bisect_left
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any, NoReturn, TypeAlias
+from typing import Any, NoReturn
 
 from sympy import Expr, Symbol
 
 from freelie import InputError
 from numerics.problems.builtin import problem_file
+from numerics.problems.declarations import declare
+from numerics.problems.definition import (
+    Definition,
+    Payoff,
+    define,
+    expecting,
+    one_or_many,
+    read_settings,
+)
 from numerics.problems.display import problem_latex, problem_text
 from numerics.problems.equations import (
     SDE,
@@ -20,42 +30,16 @@ from numerics.problems.equations import (
     read_equations,
     read_fields,
 )
-from numerics.problems.expressions import Place, Scope, fixed_parts
+from numerics.problems.expressions import Scope
 from numerics.problems.file import read_problem_file
-from numerics.problems.settings import (
-    ROUNDING,
-    Assignments,
-    Matrix,
-    number,
-    read_correlation,
-    read_dates,
-    read_setting,
-    time_value,
-)
-from numerics.problems.symbols import HORIZON, At, DateFunctional
-from numerics.problems.tables import as_list, declared_name, named_values
-from verify.parsing import describe, is_sympy, located
+from numerics.problems.jumps import jump_tables, read_jump
+from numerics.problems.settings import ROUNDING, Assignments, Matrix, time_value
+from numerics.problems.symbols import HORIZON
+from numerics.problems.tables import declared_name, named_values
+from numerics.problems.walls import imitations, read_reflect, read_stop
+from verify.parsing import describe, located
 
 __all__ = ["SDE", "Problem", "load_problem"]
-
-MAX_STATES = 1000
-
-Payoff: TypeAlias = Expr | Callable[..., Any]
-
-
-@dataclass(frozen=True)
-class _Definition:
-    """All that was read. Only the settings are evaluated again when a value changes."""
-
-    name: str
-    scope: Scope
-    sde: SDE
-    settings: Assignments
-    warnings: tuple[str, ...]
-    expectations: Mapping[str, Payoff]
-    # By the key to blame: parts that depend on parameters alone, and the times of at(...).
-    constants: Mapping[str, tuple[Expr, ...]]
-    times: Mapping[str, tuple[Expr, ...]]
 
 
 class Problem:
@@ -81,17 +65,19 @@ class Problem:
     sde: SDE
     horizon: float
     initial: tuple[float, ...]
-    """In the order of `sde.states`."""
+    """In the order of `sde.states`. One that is drawn from a law is given by its median."""
+    random_initial: Mapping[Symbol, Expr]
+    """The initial values that are drawn from laws."""
     correlation: Matrix
-    """The full matrix, in the order of `sde.noises`."""
+    """The full matrix at time 0, in the order of `sde.noises`."""
+    timed_correlation: tuple[tuple[int, int, Expr], ...]
+    """If any correlation changes with time, all that are given, each with its two noises."""
     dates: tuple[float, ...]
     """Sorted, distinct and in [0, T]."""
     correlated: tuple[tuple[int, int], ...]
     """The pairs of noises whose correlation is given, even by a parameter that is now 0."""
-    warnings: tuple[str, ...]
-    """What was read in one way but may have been meant in another."""
     _suggested: tuple[Expr, ...] = ()
-    _definition: _Definition
+    _definition: Definition
     _values: dict[Symbol, float]
 
     def __init__(
@@ -106,13 +92,21 @@ class Problem:
         correlation: object = None,
         dates: object = None,
         name: str | None = None,
+        definitions: Mapping[Any, object] | None = None,
+        tables: Mapping[Any, object] | None = None,
+        jumps: Mapping[Any, object] | None = None,
+        stop: object = None,
+        reflect: object = None,
     ) -> None:
         written, start = named_values(equations, "equations"), named_values(initial, "initial")
         keys = match_states(written, start)
-        scope = _declare(list(keys), parameters)
-        sde, warnings = read_equations(written, keys, scope, read_calculus(calculus))
-        settings = _read_settings(scope, sde, parameters, start, T, correlation, dates)
-        self._work_out(_define(name, scope, sde, settings, warnings, expectations))
+        processes = jump_tables(jumps)
+        scope = declare(list(keys), parameters, definitions, tables, processes)
+        terms = [read_jump(name, table, scope) for name, table in processes.items()]
+        sde, warnings = read_equations(written, keys, scope, read_calculus(calculus), terms)
+        sde = _with_walls(sde, scope, stop, reflect)
+        settings = read_settings(scope, sde, parameters, start, T, correlation, dates)
+        self._work_out(define(name, scope, sde, settings, warnings, expectations))
 
     @classmethod
     def from_fields(
@@ -130,6 +124,10 @@ class Problem:
         dates: object = None,
         name: str | None = None,
         noises: object = None,
+        definitions: Mapping[Any, object] | None = None,
+        tables: Mapping[Any, object] | None = None,
+        stop: object = None,
+        reflect: object = None,
     ) -> "Problem":
         """The problem dX = drift dt + diffusion dW, from a vector and a matrix.
 
@@ -139,26 +137,32 @@ class Problem:
         >>> Problem.from_fields(["x"], ["-x"], [[1]], initial=[0], T=1, calculus="ito").sde.noises
         ('W1',)
         """
-        names = [declared_name(state, "states") for state in _one_or_many(states)]
+        names = [declared_name(state, "states") for state in one_or_many(states)]
         if len(set(names)) < len(names):
             raise InputError("states: a name is given twice.")
         if not isinstance(initial, Mapping):
-            if len(listed := _one_or_many(initial)) != len(names):
+            if len(listed := one_or_many(initial)) != len(names):
                 raise InputError(f"initial: expected one value for each of {len(names)} states.")
             initial = dict(zip(names, listed, strict=True))
         start = named_values(initial, "initial")
         match_states([f"d{state}" for state in names], start)
-        scope = _declare(names, parameters)
+        scope = declare(names, parameters, definitions, tables)
         sde = read_fields(drift, diffusion, noises, scope, read_calculus(calculus))
-        settings = _read_settings(
-            scope, sde, parameters, start, T, correlation, dates, ordered=True
-        )
-        return cls._of(_define(name, scope, sde, settings, [], expectations))
+        sde = _with_walls(sde, scope, stop, reflect)
+        settings = read_settings(scope, sde, parameters, start, T, correlation, dates, ordered=True)
+        return cls._of(define(name, scope, sde, settings, [], expectations))
 
     @property
     def values(self) -> Mapping[Symbol, float]:
         """Every parameter, and `HORIZON`."""
         return MappingProxyType(self._values)
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """What was read in one way but may have been meant in another."""
+        written = self._definition
+        start = written.settings.initial_values(self._values)
+        return (*written.warnings, *imitations(written.sde, self._values, start))
 
     @property
     def expectations(self) -> Mapping[str, Payoff]:
@@ -180,7 +184,7 @@ class Problem:
 
     def with_expectations(self, expectations: object) -> "Problem":
         """This problem with other expectations in place of its own."""
-        return self._of(_expecting(self._definition, expectations))
+        return self._of(expecting(self._definition, expectations))
 
     def time_of(self, time: Expr) -> float:
         """The time of an `At`. Within rounding of 0, T or a date, it is exactly that."""
@@ -190,12 +194,12 @@ class Problem:
         return next((d for d in self.dates[index : index + 1] if d <= value + slack), value)
 
     @classmethod
-    def _of(cls, definition: _Definition) -> "Problem":
+    def _of(cls, definition: Definition) -> "Problem":
         problem = cls.__new__(cls)
         problem._work_out(definition)
         return problem
 
-    def _work_out(self, definition: _Definition) -> None:
+    def _work_out(self, definition: Definition) -> None:
         settings = definition.settings
         values = settings.values()
         vars(self).update(
@@ -203,7 +207,8 @@ class Problem:
             _values=values,
             name=definition.name,
             sde=definition.sde,
-            warnings=definition.warnings,
+            random_initial=settings.random,
+            timed_correlation=settings.correlation if settings.timed else (),
             horizon=values[HORIZON],
             initial=settings.initial_values(values),
             correlation=settings.correlation_matrix(values, definition.sde.noises),
@@ -218,10 +223,7 @@ class Problem:
                 )
             ),
         )
-        for check, parts in ((number, definition.constants), (time_value, definition.times)):
-            for where, formulas in parts.items():
-                for formula in formulas:
-                    check(formula, values, where)
+        definition.check(values, self.initial)
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("a Problem cannot be changed. Use with_values or with_expectations.")
@@ -230,7 +232,8 @@ class Problem:
         self.__setattr__(name, None)
 
     def _meaning(self) -> tuple[object, ...]:
-        return self.sde, tuple(self._values.values()), self.initial, self.correlation, self.dates
+        numbers = tuple(self._values.values()), self.initial, self.correlation, self.dates
+        return self.sde, numbers, tuple(self.random_initial.items()), self.timed_correlation
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Problem):
@@ -260,6 +263,9 @@ def load_problem(problem: "str | os.PathLike[str] | Problem") -> Problem:
     path = problem_file(problem)
     parts = read_problem_file(path)
     parts.setdefault("name", Path(path).stem)
+    if isinstance(tables := parts.get("tables"), Mapping):
+        folder = Path(path).expanduser().parent
+        parts["tables"] = {k: folder / t if isinstance(t, str) else t for k, t in tables.items()}
     with located(str(problem)):
         return Problem(**parts)
 
@@ -277,6 +283,25 @@ def restated(
     return new
 
 
+def with_payoffs(problem: Problem, payoffs: Mapping[str, Payoff]) -> Problem:
+    """With expectations that are parts of its own, and so need no reading."""
+    return problem._of(replace(problem._definition, expectations=payoffs))
+
+
+def scope_of(problem: Problem) -> Scope:
+    return problem._definition.scope
+
+
+def settings_of(problem: Problem) -> Assignments:
+    return problem._definition.settings
+
+
+def shifted(problem: Problem, shifts: Mapping[Symbol, float]) -> Problem:
+    """With numbers added to parameters, initial values or T. Whatever depends on them follows."""
+    definition = problem._definition
+    return problem._of(replace(definition, settings=definition.settings.shifted(shifts)))
+
+
 def is_restated(problem: Problem) -> bool:
     return problem.sde is not problem._definition.sde
 
@@ -286,104 +311,5 @@ def suggested_controls(problem: Problem) -> tuple[Expr, ...]:
     return problem._suggested
 
 
-def _one_or_many(value: object) -> list[Any]:
-    items = [value] if (listed := as_list(value)) is None else listed
-    return [entry for item in items for entry in as_list(item) or [item]]  # a column is a list too
-
-
-def _declare(states: list[str], parameters: object) -> Scope:
-    if not 1 <= len(states) <= MAX_STATES:
-        raise InputError(f"equations: expected from 1 to {MAX_STATES:,}, not {len(states):,}.")
-    names = named_values({} if parameters is None else parameters, "parameters")
-    scope = Scope({name: Symbol(name) for name in states}, {name: Symbol(name) for name in names})
-    for name in names:
-        if name in scope.states:
-            raise InputError(
-                f"parameters.{name}: {name} is also a state. Rename one; an initial value goes "
-                "under [initial]."
-            )
-    if "dt" in scope:
-        raise InputError(
-            "dt cannot be declared: it is the differential of time. The steps are chosen when the "
-            "problem is simulated."
-        )
-    return scope
-
-
-def _read_settings(
-    scope: Scope,
-    sde: SDE,
-    parameters: object,
-    initial: Mapping[str, object],
-    horizon: object,
-    correlation: object,
-    dates: object,
-    *,
-    ordered: bool = False,
-) -> Assignments:
-    formulas = {
-        scope.parameters[name]: read_setting(value, scope, f"parameters.{name}")
-        for name, value in named_values(parameters or {}, "parameters").items()
-    }
-    return Assignments(
-        formulas | {HORIZON: read_setting(horizon, scope, "T")},
-        {x: read_setting(initial[x.name], scope, f"initial.{x.name}") for x in sde.states},
-        read_correlation(correlation, scope, sde.noises, ordered),
-        read_dates(dates, scope),
-    )
-
-
-def _define(
-    name: object,
-    scope: Scope,
-    sde: SDE,
-    settings: Assignments,
-    warnings: list[str],
-    expectations: object,
-) -> _Definition:
-    fields = {
-        f"equations.d{state.name}": [part for part in (drift, *row) if part.args or part.is_Symbol]
-        for state, drift, row in zip(sde.states, sde.drift, sde.diffusion, strict=True)
-    }
-    if len(sde.noises) > 1 and not settings.correlation:
-        formulas = [*settings.parameters.values(), *(f for row in fields.values() for f in row)]
-        warnings += [
-            f"the parameter {p.name} is not used by the equations, and there is no correlation "
-            "key: the Brownian motions are independent."
-            for p in sde.parameters
-            if p.name.lower().startswith(("rho", "ρ", "corr"))
-            and not any(formula.has(p) for formula in formulas)
-        ]
-    constants = {where: fixed_parts(parts, sde.states) for where, parts in fields.items()}
-    title = "problem" if name is None else str(name)
-    bare = _Definition(title, scope, sde, settings, tuple(warnings), {}, constants, {})
-    return _expecting(bare, expectations)
-
-
-def _expecting(definition: _Definition, expectations: object) -> _Definition:
-    """The definition with these expectations: a table, or one or a list that name themselves."""
-    if isinstance(expectations, Mapping):
-        given = [(str(label), payoff) for label, payoff in expectations.items()]
-    else:
-        listed = [] if expectations is None else _one_or_many(expectations)
-        given = [(str(getattr(payoff, "__name__", payoff)), payoff) for payoff in listed]
-    payoffs: dict[str, Payoff] = {}
-    constants = {k: v for k, v in definition.constants.items() if k.startswith("equations")}
-    times = {}
-    for label, payoff in given:
-        where = f"expectations.{label}"
-        if label in payoffs:
-            raise InputError(f"{where}: this name is given twice. Name each one in a table.")
-        if callable(payoff) and not is_sympy(payoff):
-            payoffs[label] = payoff
-            continue
-        with located(where):
-            payoffs[label] = formula = definition.scope.read(payoff, Place.EXPECTATION)
-            if definition.settings.dates == () and formula.has(DateFunctional):
-                raise InputError(
-                    "sum, mean, prod, maximum and minimum run over the dates, and there are none. "
-                    "Add dates = 12 or dates = [0.5, 1] (in a file, above the first [table])."
-                )
-        constants[where] = fixed_parts([formula], definition.sde.states)
-        times[where] = tuple(at.args[1] for at in formula.atoms(At))
-    return replace(definition, expectations=payoffs, constants=constants, times=times)
+def _with_walls(sde: SDE, scope: Scope, stop: object, reflect: object) -> SDE:
+    return replace(sde, stop=read_stop(stop, scope), reflect=read_reflect(reflect, scope))

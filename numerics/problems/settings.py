@@ -7,17 +7,21 @@ from graphlib import CycleError, TopologicalSorter
 from itertools import combinations, pairwise
 from typing import Any
 
-from sympy import Expr, Symbol
+from sympy import Expr, Rational, Symbol
 
 from freelie import InputError
 from freelie.shared import did_you_mean
-from numerics.problems.expressions import Place, Scope
+from numerics.problems.expressions import Scope
+from numerics.problems.laws import Law
 from numerics.problems.printing import format_expression
-from numerics.problems.symbols import HORIZON, evaluate
+from numerics.problems.scope import Place
+from numerics.problems.symbols import HORIZON, TIME, evaluate
 from numerics.problems.tables import as_list, name_of
 from verify.parsing import describe, located
 
 MAX_DATES = 100_000
+#: What depends on time is checked at this many times. Between them, a fault shows as a failed path.
+_CHECKED = 64
 ROUNDING = 1e-12  # relative: 3*(T/3) must count as T, and a computed correlation of 1 as 1
 
 Matrix = tuple[tuple[float, ...], ...]
@@ -38,10 +42,29 @@ class Assignments:
         parameters, initial = dict(self.parameters), dict(self.initial)
         for key, value in changes.items():
             symbol = self._target(key, scope)
+            place = Place.INITIAL if symbol in initial else Place.SETTING
             (initial if symbol in initial else parameters)[symbol] = read_setting(
-                value, scope, format_expression(symbol)
+                value, scope, format_expression(symbol), place, f"initial.{symbol.name}"
             )
         return replace(self, parameters=parameters, initial=initial)
+
+    def shifted(self, shifts: Values) -> "Assignments":
+        """With a number added to some parameters, initial values or the horizon."""
+        parameters, initial = (
+            {s: e + Rational(shifts[s]) if s in shifts else e for s, e in formulas.items()}
+            for formulas in (self.parameters, self.initial)
+        )
+        return replace(self, parameters=parameters, initial=initial)
+
+    @property
+    def random(self) -> dict[Symbol, Expr]:
+        """The initial values that are drawn from laws."""
+        return {x: formula for x, formula in self.initial.items() if formula.has(Law)}
+
+    @property
+    def timed(self) -> bool:
+        """Whether a correlation changes with time."""
+        return any(formula.has(TIME) for *_, formula in self.correlation)
 
     def _target(self, key: Any, scope: Scope) -> Symbol:
         table, _, written = str(key).rpartition(".")
@@ -103,7 +126,15 @@ class Assignments:
         return tuple(dates)
 
     def correlation_matrix(self, values: Values, noises: Sequence[str]) -> Matrix:
-        """The full matrix, refused unless it is symmetric and positive semidefinite."""
+        """The full matrix at time 0, refused unless it is one at every time that is looked at."""
+        if not self.timed:
+            return self._matrix(values, noises)
+        for time in times_to_check(values[HORIZON])[::-1]:
+            with located(f"at t = {time:.4g}"):
+                matrix = self._matrix({**values, TIME: time}, noises)
+        return matrix
+
+    def _matrix(self, values: Values, noises: Sequence[str]) -> Matrix:
         given = {(i, i): 1.0 for i in range(len(noises))}
         for i, j, formula in self.correlation:
             where = f"correlation of {noises[i]} and {noises[j]}"
@@ -123,10 +154,17 @@ class Assignments:
         return matrix
 
 
+def times_to_check(horizon: float) -> list[float]:
+    """From just after the start to just before the end, where formulas may be undefined."""
+    return [horizon * min(max(k / _CHECKED, 1e-13), 1 - 1e-13) for k in range(_CHECKED + 1)]
+
+
 def number(formula: Expr, values: Values, where: str) -> float:
     """The value of a formula, refused unless it is real and finite."""
     if math.isnan(result := evaluate(formula, values)):
-        used = sorted(f"{format_expression(s)} = {values[s]:g}" for s in formula.free_symbols)
+        used = sorted(
+            f"{format_expression(s)} = {values[s]:g}" for s in formula.free_symbols & {*values}
+        )
         raise InputError(
             f"{where}: {describe(format_expression(formula))} is not a finite real number"
             f"{' with ' * bool(used)}{', '.join(used[:10])}."
@@ -164,10 +202,12 @@ def _check_semidefinite(matrix: Matrix, noises: Sequence[str]) -> None:
         )
 
 
-def read_setting(value: object, scope: Scope, where: str) -> Expr:
-    """A number, or a formula in the parameters and T."""
+def read_setting(
+    value: object, scope: Scope, where: str, place: Place = Place.SETTING, label: str = ""
+) -> Expr:
+    """A number, or a formula in the parameters and T, and in what else the place allows."""
     with located(where):
-        return scope.read(value, Place.SETTING)
+        return scope.read(value, place, label or where)
 
 
 def read_dates(value: object, scope: Scope) -> tuple[Expr, ...] | Expr:
@@ -191,7 +231,7 @@ def read_correlation(
     if value is None or (rows := as_list(value)) == []:
         return ()
     if rows is None and len(noises) == 2 and not isinstance(value, Mapping):
-        return ((0, 1, read_setting(value, scope, "correlation")),)
+        return ((0, 1, read_setting(value, scope, "correlation", Place.CLOCK)),)
     table = [as_list(row) or [] for row in rows or ()]
     if rows and not any(table):  # one pair, without the outer brackets
         table = [rows]
@@ -209,7 +249,7 @@ def read_correlation(
                 f'Give pairs: [["{noises[0]}", "{noises[1]}", 0.5]].'
             )
         return tuple(
-            (i, j, read_setting(entry, scope, f"correlation[{i + 1},{j + 1}]"))
+            (i, j, read_setting(entry, scope, f"correlation[{i + 1},{j + 1}]", Place.CLOCK))
             for i, row in enumerate(table)
             for j, entry in enumerate(row)
         )
@@ -231,4 +271,4 @@ def _read_pair(
                 + did_you_mean(name, known)
             )
         pair.append(indices[name])
-    return pair[0], pair[1], read_setting(row[2], scope, where)
+    return pair[0], pair[1], read_setting(row[2], scope, where, Place.CLOCK)

@@ -103,6 +103,9 @@ class NormalTail(sympy.Function):  # type: ignore[misc]
 
     nargs = 1
 
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return -sympy.exp(-(self.args[0] ** 2) / 2) / sympy.sqrt(2 * sympy.pi)
+
 
 class NormalQuantile(sympy.Function):  # type: ignore[misc]
     """The inverse of Φ. No user writes it."""
@@ -163,6 +166,39 @@ class At(PathFunctional):
     nargs = 2
 
 
+class Previous(PathFunctional):
+    """Inside a `DateFunctional`: the value on the date before, or at time 0 for the first."""
+
+    nargs = 1
+
+
+class Continuous(PathFunctional):
+    """A function of an expression at all times until T, or until the path stops."""
+
+    nargs = 1
+
+
+class Ever(Continuous):
+    """1 if the condition holds at some time, else 0."""
+
+
+class RunningMax(Continuous):
+    """The largest value."""
+
+
+class RunningMin(Continuous):
+    """The smallest value."""
+
+
+class TimeIntegral(Continuous):
+    """The integral over time."""
+
+
+class Sensitivity(PathFunctional):
+    """`Sensitivity(e, p)` or `(e, p, q)`: the derivative of E[e] by parameters, `HORIZON`, or the
+    initial values of states. It is always a whole expectation."""
+
+
 # Every kind of node that has a value at one point, with its meaning in floating point.
 POINTWISE: Mapping[Any, Callable[..., float]] = {
     sympy.Add: lambda *terms: math.fsum(terms),
@@ -178,6 +214,7 @@ POINTWISE: Mapping[Any, Callable[..., float]] = {
     Larger: max,
     Smaller: min,
     Magnitude: abs,
+    NormalTail: lambda a: math.erfc(a / math.sqrt(2)) / 2,
 }
 
 
@@ -211,6 +248,8 @@ def _evaluate(expr: Expr, values: Mapping[Symbol, float]) -> float:
         result = expr.p / expr.q
     elif not expr.args:
         result = float(expr) if expr.is_Number or expr.is_NumberSymbol else math.nan
+    elif hasattr(expr, "value_from"):
+        result = expr.value_from(lambda argument: _evaluate(argument, values))
     elif isinstance(expr, Choose):
         result = _evaluate(expr.args[1 if _evaluate(expr.args[0], values) else 2], values)
     else:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from freelie import InputError
+from numerics.problems.advice import about_key
 from verify.parsing import describe, is_sympy, plain_name
 
 MAX_ENTRIES = 10_000
@@ -18,6 +19,8 @@ def name_of(key: Any) -> str | None:
 def declared_name(key: object, where: str) -> str:
     """The name of a state, a parameter or a Brownian motion."""
     if (name := name_of(key)) is None:
+        if where == "equations" and (told := about_key(key)):
+            raise InputError(f"equations: {describe(key)} is not a differential. {told}")
         if where == "equations" and re.fullmatch(r"d\w+ *[*/] *\w+", str(key)):
             raise InputError(
                 f"equations: {describe(key)} must be a single differential. Write dS = S*(...) for "

@@ -88,6 +88,8 @@ class Method:
     warnings: tuple[str, ...] = ()
     #: False if the method may settle on a wrong value for this problem.
     sound: bool = True
+    #: The mean number of jumps with which each process is drawn.
+    jump_means: tuple[float, ...] = ()
 
     @property
     def equations(self) -> Equations:
@@ -97,7 +99,7 @@ class Method:
     def smooth(self) -> bool:
         """Whether a path is a smooth function of its normals, with no sudden partings."""
         regular = self.rates == Rates.smooth(self.weak_order)
-        return regular and not self.survey.parting
+        return regular and not (self.survey.parting or self.jump_means)
 
     @property
     def coarsest(self) -> Grid:

@@ -6,6 +6,7 @@ from typing import Any
 from freelie import InputError
 from numerics.analysis.systems import system_of
 from numerics.problems.problem import Problem
+from numerics.stepping.interruptions import with_events
 from numerics.stepping.method import LEFT_THE_DOMAIN, Family, Method
 from numerics.stepping.situation import Situation
 from numerics.stepping.steppers.boundary import BoundaryFamily
@@ -50,11 +51,11 @@ def methods_for(
         own = isinstance(scheme, str) and any(f.name == scheme.casefold() for f in FAMILIES)
         wanted = scheme.casefold() if own else verified_scheme(scheme)
         method = next(found for f in FAMILIES if (found := f.asked_for(situation, wanted)))
-        yield method.doubted(situation.lost_mass)
+        yield with_events(method, situation).doubted(situation.lost_mass)
         return
     obstacle = ""
     for family in FAMILIES:
         offer = family.offer(situation, obstacle)
         if isinstance(offer, Method):
-            yield offer.doubted(situation.lost_mass)
+            yield with_events(offer, situation).doubted(situation.lost_mass)
         obstacle = LEFT_THE_DOMAIN if isinstance(offer, Method) else offer

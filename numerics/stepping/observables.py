@@ -1,63 +1,54 @@
 """What is computed along a path besides the state: the payoffs, and the checks that it is valid."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from math import inf
 from typing import Any
 
-from sympy import Add, Expr, Integer, Rational, S, Symbol, erf, exp, tanh
+from sympy import Add, Expr, Integer, S, Symbol, erf, exp, tanh
 
 from numerics.analysis.equations import (
     CONDITIONS,
     KINKS,
     MIDDLE,
     SLACK,
+    UNSMOOTH,
     Equations,
     parts_of,
     rewrite,
     switch,
 )
+from numerics.analysis.events import AnyOf, Peak
 from numerics.analysis.formulas import Formulas
 from numerics.analysis.pieces import is_tame, pieces_of
 from numerics.analysis.singularities import singularities_of, truncated
-from numerics.core.grid import SAME_TIME
 from numerics.problems.symbols import (
     HORIZON,
     TIME,
-    At,
     AtLeast,
     Choose,
     DateMax,
-    DateMean,
     DateMin,
-    DateProduct,
-    DateSum,
     Greater,
     Larger,
     Magnitude,
     NormalTail,
     PathFunctional,
     Recursion,
-    Smaller,
 )
+from numerics.stepping.jumps import starts_of, terms_of
 from numerics.stepping.program import SURVIVAL, Outputs, Program
 from numerics.stepping.stepper import Stepper
+from numerics.stepping.trackers import LAST, OBSERVED, Trackers
+from numerics.stepping.watch import Watch
+from verify.simulator import symmetric_splitting
 
 #: Diagnostics under truncation: how far a path went below a root's domain, and whether it did.
 DEPTH, TRUNCATED = "depth", "truncated"
-_OBSERVED = Symbol("@observed")
-#: For each functional of the dates, its starting value and how it takes in one more.
-_FOLDS: dict[Any, tuple[float, Callable[..., Expr]]] = {
-    DateSum: (0.0, lambda kept, new: kept + new),
-    DateProduct: (1.0, lambda kept, new: kept * new),
-    DateMax: (-inf, Larger),
-    DateMin: (inf, Smaller),
-}
 #: The most conditions and kinks of one payoff that the pilot run looks at.
 _MOST_SWITCHES = 16
 #: Functions that are constant over a range, if only by underflow.
-_FLAT = (*CONDITIONS, *KINKS, erf, exp, tanh, NormalTail)
+_FLAT = (*UNSMOOTH, erf, exp, tanh, NormalTail)
 
 
 @dataclass(frozen=True)
@@ -109,56 +100,6 @@ class Observables:
     control_shapes: tuple[PayoffShape, ...]
 
 
-class _Trackers:
-    def __init__(self) -> None:
-        self.symbols: dict[object, Symbol] = {}
-        self.starts: list[float] = []
-        self.updates: list[Expr] = []
-
-    def add(self, key: object, start: float, update: Callable[[Symbol], Expr]) -> Symbol:
-        if key not in self.symbols:
-            self.symbols[key] = self._name(len(self.symbols))
-            self.starts.append(start)
-            self.updates.append(update(self.symbols[key]))
-        return self.symbols[key]
-
-    def functional(self, part: Expr) -> Expr:
-        """The tracker that stands for a functional of the path."""
-        if isinstance(part, DateMean):
-            return self.functional(DateSum(*part.args)) / self.functional(DateSum(Integer(1)))
-        if isinstance(part, At):
-            value, time = part.args
-            now = AtLeast(Rational(2 * SAME_TIME) * HORIZON, Magnitude(TIME - time))
-            return self.add(part, 0.0, lambda kept: Choose(now, value, kept))
-        if isinstance(part, Recursion):
-            return self._recursion(part.args[1:])[int(part.args[0])]
-        if part.func in _FOLDS:
-            start, fold = _FOLDS[part.func]
-            return self.add(
-                part, start, lambda kept: Choose(_OBSERVED, fold(kept, *part.args), kept)
-            )
-        return part
-
-    def _recursion(self, terms: tuple[Expr, ...]) -> list[Symbol]:
-        first, starts, updates = len(self.symbols), terms[0::2], terms[1::2]
-        # Each update may read trackers that are added after its own, so they are named in advance.
-        names = {Recursion.previous(j): self._name(first + j) for j in range(len(starts))}
-        return [
-            self.add((terms, j), float(start), partial(Choose, _OBSERVED, update.xreplace(names)))
-            for j, (start, update) in enumerate(zip(starts, updates, strict=True))
-        ]
-
-    @staticmethod
-    def _name(place: int) -> Symbol:
-        return Symbol(f"@kept{place}")
-
-    def same_sign(self, pole: Expr) -> Symbol:
-        """Follows a denominator, and turns NaN if it changes sign."""
-        return self.add(
-            ("pole", pole), 0.0, lambda kept: Choose(AtLeast(kept * pole, 0), pole, S.NaN)
-        )
-
-
 @lru_cache(maxsize=64)
 def observables_of(
     stepper: Stepper,
@@ -175,15 +116,22 @@ def observables_of(
         singularities_of(equations),
     )
     roots = [root.xreplace({MIDDLE: TIME}) for root in singular.roots]
-    trackers = _Trackers()
-    payoffs = []
+    trackers = Trackers()
+    end = HORIZON if equations.stop is None else trackers.clock()
+
+    def tolerant(e: Expr) -> Expr:
+        return rewrite(e, partial(_with_slack, equations.inexact)) if equations.inexact else e
+
+    def in_trackers(e: Expr) -> Expr:
+        e = truncated(tolerant(e), equations) if truncates else tolerant(e)
+        return rewrite(e, trackers.functional).xreplace({TIME: end})
+
+    payoffs, stakes = [], []
     for written in (*expectations, *controls):
         payoff = Integer(0) if written is None else written
-        if equations.inexact:
-            payoff = rewrite(payoff, partial(_with_slack, equations.inexact))
-        if truncates:
-            payoff = truncated(payoff, equations)
-        payoffs.append(rewrite(payoff, trackers.functional).xreplace({TIME: HORIZON}))
+        payoff, worth = trackers.over_events(payoff, tolerant)
+        payoffs.append(in_trackers(payoff))
+        stakes.append([*map(in_trackers, worth)])
 
     checks = [*states, *(trackers.same_sign(p.xreplace({MIDDLE: TIME})) for p in singular.poles)]
     diagnostics = {}
@@ -193,18 +141,21 @@ def observables_of(
         depth = trackers.add("depth", 0.0, lambda kept: Larger(kept, below))
         diagnostics = {DEPTH: depth, TRUNCATED: Greater(depth, 0)}
     else:
-        ends = [root.xreplace({TIME: HORIZON}) for root in roots if equations.moves(root)]
+        ends = [root.xreplace({TIME: end}) for root in roots if equations.moves(root)]
         checks += [Choose(AtLeast(root, 0), 0, S.NaN) for root in ends]
     healthy = Greater(S.Infinity, Add(*map(Magnitude, checks)))
 
     kept = list(trackers.symbols.values())
     inputs = [*parameters, *states, *kept]
-    updates = Formulas.of([*parameters, TIME, _OBSERVED, *states, *kept], trackers.updates)
+    updates = Formulas.of([*parameters, TIME, OBSERVED, LAST, *states, *kept], trackers.updates)
     results = [Choose(healthy, e, S.NaN) for e in (*payoffs, *diagnostics.values())]
-    outputs = Outputs(
-        len(expectations), len(controls), (*diagnostics, *[SURVIVAL] * stepper.finishes)
-    )
-    cost = stepper.cost + updates.cost
+    finishes = stepper.finishes or equations.stop is not None
+    outputs = Outputs(len(expectations), len(controls), (*diagnostics, *[SURVIVAL] * finishes))
+    watched = {key: k for k, key in enumerate(trackers.symbols) if isinstance(key, AnyOf | Peak)}
+    watching = watched or equations.reflect or equations.stop is not None
+    watch = Watch.of(equations, watched, tolerant) if watching else None
+    eventful = bool(watching or equations.jumps)
+    cost = stepper.cost + updates.cost + (watch.cost if watch else 0) + 10 * len(equations.jumps)
     stepwise = tuple(parameters.index(mean.symbol) for mean in equations.stepwise)
     program = Program(
         stepper,
@@ -216,6 +167,11 @@ def observables_of(
         Formulas.of(inputs, results),
         outputs,
         cost,
+        (tuple(dict(equations.starts)), *starts_of(equations)) if equations.starts else None,
+        terms_of(equations),
+        tuple(part for part, _ in symmetric_splitting(len(equations.jumps) + 1).factors),
+        watch,
+        any(update.has(OBSERVED) for update in trackers.updates),
     )
 
     varying = {*states, *kept}
@@ -225,10 +181,11 @@ def observables_of(
         return [part for part in parts if not varying.isdisjoint(part.free_symbols)]
 
     hiding = bool(flat_parts([*equations.terms, *trackers.updates], _FLAT))
+    abrupt = bool(equations.jumps) or equations.stop is not None
     features: list[Expr] = []
     flipped: list[Expr] = []
     described = []
-    for written, payoff in zip((*expectations, *controls), payoffs, strict=True):
+    for written, payoff, worth in zip((*expectations, *controls), payoffs, stakes, strict=True):
         # Truncation is no kink of the payoff's own.
         clamps = {
             Larger(x, 0)
@@ -241,14 +198,18 @@ def observables_of(
         # A payoff is flat on one side of its strike, but what it is compared with is not.
         own = [payoff, *map(switch, corners)] if written is not None else []
         turned = [payoff.xreplace({c: 1 - c}) - payoff for c in corners if c.func in CONDITIONS]
+        turned += worth
         described.append(
             PayoffShape(
                 value=len(features) if own else None,
                 switches=range(len(features) + 1, len(features) + len(own)),
                 flipped=range(len(flipped), len(flipped) + len(turned)),
-                discontinuous=written is None or singular.jumps or written.has(*CONDITIONS),
-                opaque=written is None or stepper.finishes or hiding or bool(hidden),
-                depends_on=_dependencies(equations, written),
+                discontinuous=written is None
+                or singular.jumps
+                or written.has(*CONDITIONS)
+                or abrupt,
+                opaque=written is None or finishes or eventful or hiding or bool(hidden),
+                depends_on=_dependencies(equations, None if eventful else written),
             )
         )
         features += own
@@ -257,7 +218,7 @@ def observables_of(
     shapes = tuple(described[: outputs.payoffs]), tuple(described[outputs.payoffs :])
 
     def smooth_pieces(written: Expr | None, payoff: Expr) -> SmoothPieces | None:
-        if written is None or not (found := pieces_of(payoff, varying)):
+        if written is None or watching or not (found := pieces_of(payoff, varying)):
             return None
         edges = Formulas.of(inputs, [edge for _, edge in found.signs])
         piece = Formulas.of([*inputs, *dict(found.signs)], [found.formula])

@@ -1,14 +1,28 @@
-"""A whole path, from the initial state to the payoffs, stated once for both back ends."""
+"""What a whole path is made of. `numerics.stepping.walk` runs it, on either back end."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from numerics.analysis.formulas import Formulas
-from numerics.core.lanes import Lanes, State, Table, Value
-from numerics.stepping.stepper import Step, Stepper
+from numerics.core.lanes import State, Table, Value
+from numerics.stepping.jumps import Arrivals, JumpTerm
+from numerics.stepping.stepper import Stepper
+from numerics.stepping.watch import Watch
 
 #: The last diagnostic where paths can finish early: the share of the path that did not.
 SURVIVAL = "survival"
+
+
+class Stages(NamedTuple):
+    """For paths that stop. The noise of a stage is there once `prepare` has been called for it."""
+
+    count: Value
+    #: Of each stage, and then the number of steps.
+    first_steps: Table
+    prepare: Callable[[Value], None]
+    #: Whether the walk may end as soon as all its paths have stopped.
+    ends_early: Value
 
 
 @dataclass(frozen=True)
@@ -32,6 +46,12 @@ class Tables:
     widened: tuple[Value, Value]
     #: Called with the index of each time, and the state and trackers then.
     record: Callable[[Value, State], None]
+    #: Where the normals of the initial values, and then those of the jumps, start in `noise`.
+    first_once: Value
+    arrivals: Arrivals
+    #: At each time, the number of dates that are still to come.
+    remaining: Table
+    stages: Stages
 
 
 @dataclass(frozen=True)
@@ -64,58 +84,25 @@ class Program:
     outputs: Outputs
     #: Roughly the number of arithmetic operations in one step of one path.
     cost: int
+    #: The rows whose initial values are drawn, their laws, and the number of normals for those.
+    starts: tuple[tuple[int, ...], Formulas, int] | None
+    jumps: tuple[JumpTerm, ...]
+    #: The verifier's sequence of parts in a step. The jumps count from 0; then comes the diffusion.
+    parts: tuple[int, ...]
+    watch: Watch | None
+    #: Whether a tracker takes in the dates.
+    dated: bool
 
     @property
     def size(self) -> int:
         """The number of states and trackers."""
         return self.states + len(self.trackers.outputs)
 
-    def walk(self, lanes: Lanes, tables: Tables) -> State:
-        """The outputs of one path in each lane, and last the path's weight."""
-        parameters = [tables.parameters[i] for i in range(self.parameters)]
+    @property
+    def stops(self) -> bool:
+        return bool(self.watch and self.watch.stop)
 
-        def observe(k: Value, x: State, kept: State) -> State:
-            now = tables.times[k], tables.observed[k]
-            state = [*x, *self.trackers(lanes, *parameters, *now, *x, *kept)]
-            tables.record(k, state)
-            return state
-
-        def step_at(k: Value, finish: Callable[[Value, State], None] = lambda *_: None) -> Step:
-            start, end = tables.times[k], tables.times[k + 1]
-            rows = tables.noise, tables.first_rows[k], self.letters
-            own = list(parameters)
-            for i, place in enumerate(self.stepwise):
-                own[place] = tables.stepwise[k * len(self.stepwise) + i]
-            return Step(lanes, own, start, end - start, *rows, tables.constants, finish)
-
-        averaged = self.outputs.payoffs + self.outputs.controls
-
-        def advance(k: Value, state: State) -> State:
-            x, kept = state[: self.states], state[self.states : self.size]
-            ledger = list(state[self.size :])
-
-            def finish(chance: Value, end: State) -> None:
-                left, *sums = ledger
-                results = self.results(lanes, *parameters, *end, *kept)
-                shares = (lanes.where(chance > 0.0, left * chance * r, 0.0) for r in results)
-                ledger[:] = (
-                    left - left * chance,
-                    *(a + b for a, b in zip(sums, shares, strict=False)),
-                )
-
-            return [*observe(k + 1, self.stepper(step_at(k, finish), x), kept), *ledger]
-
-        initial = [tables.initial[i] for i in range(self.size)]
-        self.stepper.begin(step_at, tables.steps, initial[: self.states])
-        start = observe(0, initial[: self.states], initial[self.states :])
-        # The share of the path that has not finished early, and what the rest has contributed.
-        ledger = [1.0, *[0.0] * averaged] if self.stepper.finishes else []
-        end = lanes.repeat(tables.steps, advance, [*start, *ledger])
-        results = self.results(lanes, *parameters, *end[: self.size])
-        if ledger:
-            left, *sums = end[self.size :]
-            results[:averaged] = (a + left * b for a, b in zip(sums, results, strict=False))
-            results.append(left)
-        z, widening = tables.widened
-        weight = widening * lanes.call("exp", 0.5 * (1.0 - widening * widening) * z * z)
-        return [*results, weight]
+    @property
+    def finishes(self) -> bool:
+        """Whether shares of a path can end before T."""
+        return self.stops or self.stepper.finishes

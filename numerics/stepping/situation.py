@@ -9,6 +9,7 @@ from sympy import Expr
 
 from numerics.analysis.boundaries import Boundaries, boundaries_of, singular_states
 from numerics.analysis.equations import Equations, System
+from numerics.analysis.events import AnyOf, Peak
 from numerics.analysis.known_means import KnownMean, growth_of, known_means
 from numerics.analysis.scouting import Survey, survey_of
 from numerics.analysis.singularities import Singularities, singularities_of
@@ -58,6 +59,13 @@ class Situation:
     def least_steps(self) -> float:
         """The fewest steps that resolve the boundaries."""
         return steps_to_resolve(self.factors)
+
+    @cached_property
+    def watched(self) -> bool:
+        """Whether anything depends on what happens between the ends of a step."""
+        payoffs = (e for e in self.problem.expectations.values() if isinstance(e, Expr))
+        walls = self.equations.stop is not None or bool(self.equations.reflect)
+        return walls or any(e.has(AnyOf, Peak) for e in payoffs)
 
     @cached_property
     def root(self) -> Floats:

@@ -9,8 +9,10 @@ from typing import Any
 
 from freelie import InputError
 from freelie.shared import columns, did_you_mean
+from numerics.analysis.preparation import prepared
 from numerics.estimation.result import Estimate, Simulation, finite
 from numerics.exports.frames import data_frame
+from numerics.problems.derivatives import without_derivatives
 from numerics.problems.problem import Problem, load_problem
 from numerics.simulation import simulate
 from numerics.stepping.methods import FAMILIES, methods_for
@@ -135,7 +137,7 @@ def study_convergence(
         raise InputError(f"the reference must be a finite number, not {reference}.")
     loaded = loaded.with_expectations({name: loaded.expectations[name]})
     if schemes is None:
-        best = next(methods_for(loaded, None, None, 1)).name
+        best = next(methods_for(prepared(without_derivatives(loaded)), None, None, 1)).name
         special = any(best == family.name for family in FAMILIES)
         schemes = ("euler", best) if special else ("euler", "nv", "nn", "nn3")
     if isinstance(schemes, str) or not schemes or not steps:

@@ -14,13 +14,16 @@ from itertools import product
 from math import log as ln
 
 import numpy as np
-from sympy import Add, Expr, Rational, S, Symbol, exp, factor_terms
+from sympy import Add, Expr, Rational, S, Symbol, exp, factor_terms, log
 
 from numerics.analysis.equations import Equations, Pairs, is_root, parts_of
+from numerics.analysis.formulas import Formulas
 from numerics.analysis.gaussian_means import VARIANCE
 from numerics.analysis.singularities import singularities_of
 from numerics.core.arrays import Floats
+from numerics.core.lanes import ARRAYS
 from numerics.problems.equations import SDE
+from numerics.problems.laws import in_normals
 from numerics.problems.problem import Problem, restated
 from numerics.problems.symbols import TIME, evaluate
 from numerics.variance.barriers import WIENER, survivors_mean
@@ -31,6 +34,8 @@ _TYPICAL = Symbol("@typical")
 _ZERO = Symbol("@zero")
 #: With less of the noise than this left to integrate, the kinks stay all but as sharp.
 _LEAST_SHARE = 0.01
+#: Jumps are probed with this many normals, out to where a widened one can go.
+_PROBES, _FARTHEST = 4096, 8.5
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,8 @@ class _Form:
     #: The noises that the other states use, and those that only this one does.
     shared: tuple[int, ...]
     own: tuple[int, ...]
+    #: Its change at a jump of each process.
+    jumps: tuple[Expr, ...]
 
 
 def _divided(expression: Expr, x: Symbol) -> Expr:
@@ -57,13 +64,18 @@ def _forms(sde: SDE, correlated: Pairs) -> list[_Form]:
     # The Itô drift would need correlations that are gone, and is wrong where the noise jumps.
     if sde.calculus != "ito" and (correlated or singularities_of(equations).kinked_noise):
         return []
+    if sde.stop is not None or sde.reflect:
+        return []
+    sizes = [jump.drawn_sizes for jump in sde.jumps]
     forms = []
     readers: dict[Symbol, set[int]] = {x: set() for x in sde.states}
-    for row, terms in enumerate(zip(sde.drift, *zip(*sde.diffusion, strict=True), strict=True)):
+    for row, terms in enumerate(
+        zip(sde.drift, *zip(*sde.diffusion, strict=True), *sizes, strict=True)
+    ):
         for x in set().union(*(term.free_symbols for term in terms)) & readers.keys():
             readers[x].add(row)
     for row, x in enumerate(sde.states):
-        if readers[x] - {row}:
+        if readers[x] - {row} or row in dict(sde.starts):
             continue
         others = [entries for i, entries in enumerate(sde.diffusion) if i != row]
         shared = tuple(j for j in range(len(sde.noises)) if any(e[j] != 0 for e in others))
@@ -77,8 +89,10 @@ def _forms(sde: SDE, correlated: Pairs) -> list[_Form]:
             bool(readers[x]),
         )
         drift, *loadings = (_divided(term, x) for term in terms) if geometric else terms
-        if not any(e.has(x) for e in (drift, *loadings)):
-            forms.append(_Form(row, geometric, drift, tuple(loadings), shared, own))
+        jumps = tuple(_divided(own[row], x) if geometric else own[row] for own in sizes)
+        steady = not (geometric and any(e.has(*sde.states, TIME) for e in jumps))
+        if steady and not any(e.has(x) for e in (drift, *loadings, *jumps)):
+            forms.append(_Form(row, geometric, drift, tuple(loadings), shared, own, jumps))
     return forms
 
 
@@ -115,8 +129,14 @@ def _conditional_sde(
         for (i, a), (k, b) in product(zip(form.shared, along, strict=True), repeat=2):
             rho = Symbol(f"@shared{min(i, k)},{max(i, k)}")
             drift[form.row] -= a * b * (1 if i == k else rho if rho in added else 0) / 2
+    jumps = []
+    for jump, size in zip(sde.jumps, form.jumps, strict=True):
+        sizes = [*jump.drawn_sizes, *[S.Zero] * (1 + dated)]
+        sizes[form.row] = log(1 + size) if form.geometric else size
+        jumps.append(replace(jump, marks=(), sizes=tuple(sizes)))
     found = replace(
         sde,
+        jumps=tuple(jumps),
         calculus="ito",
         states=(*sde.states, VARIANCE),
         parameters=(*sde.parameters, *added),
@@ -143,7 +163,7 @@ def conditioned(problem: Problem) -> tuple[Problem, str] | None:
     for form in _forms(problem.sde, problem.correlated):
         x = problem.sde.states[form.row]
         if not any(e.has(x) for e in payoffs) or (
-            form.geometric and problem.initial[form.row] <= 0
+            form.geometric and not _stays_positive(problem, form)
         ):
             continue
         means = [
@@ -155,6 +175,18 @@ def conditioned(problem: Problem) -> tuple[Problem, str] | None:
             how = "date by date" if WIENER in found.sde.states else "in closed form"
             return found, f"{how}, over the noise of {x.name} alone"
     return None
+
+
+def _stays_positive(problem: Problem, form: _Form) -> bool:
+    """Whether the state starts above 0, and keeps a share of itself at the most extreme jumps."""
+    if not form.jumps:
+        return problem.initial[form.row] > 0
+    sizes, normals = in_normals(form.jumps)
+    z = np.random.default_rng(0).uniform(-_FARTHEST, _FARTHEST, (len(normals), _PROBES))
+    with np.errstate(all="ignore"):
+        formulas = Formulas.of([*problem.values, *normals], sizes)
+        values = formulas(ARRAYS, *map(np.float64, problem.values.values()), *z)
+    return problem.initial[form.row] > 0 and all(np.all(value > -1) for value in values)
 
 
 def _restated(

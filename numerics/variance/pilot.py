@@ -150,6 +150,10 @@ def run_pilot(
     noisy = np.array(
         [varies(final, s.depends_on) and (s.opaque or varies(features, s.features)) for s in shapes]
     )
+    if source.plan.program.stops:  # paths can all end in one place, and differ on the way
+        noisy |= np.ptp(payoffs, axis=(1, 2)) > ROUNDING * source.plan.steps * np.abs(
+            payoffs[:, 0, 0]
+        )
     jumps = [max((_median(np.abs(flipped[k])) for k in s.flipped), default=0.0) for s in shapes]
     atomic = [s.discontinuous and bool((features[s.switches] == 0).any()) for s in shapes]
     changes = np.abs(features_of(model, source, final[:, 0] * (1 + 2.0**-30)) - features[:, 0])
@@ -165,7 +169,7 @@ def run_pilot(
         # A payoff with no kink that the controls account for entirely has no noise left.
         left = np.ptp(payoffs, axis=(1, 2)) > ROUNDING * scale
         noisy &= left | [s.value is None or bool(s.switches) for s in shapes]
-    if model.method.stepper.finishes:  # the survivor's state no longer decides the payoffs
+    if source.plan.program.finishes:  # the survivor's state no longer decides the payoffs
         features = payoffs
     if source.functions:
         features = np.vstack([features, payoffs[[*source.functions]], final[: len(source.states)]])

@@ -22,6 +22,7 @@ MAX_DEPTH = 60
 MAX_DIGITS = 4000  # Python refuses to print integers of more than 4,300 digits
 TOO_DEEP = f"brackets, signs and powers are nested more than {MAX_DEPTH} deep."
 TOO_LONG = f"a number here needs more than the limit of {MAX_DIGITS:,} digits."
+COMPLEX = "Complex numbers are not supported: write the real and the imaginary part separately."
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,6 +56,8 @@ class Operation:
 
 
 Node = Number | Name | Call | Operation
+#: A list is a `Call` of this name. Only `interp` takes any, after its first argument.
+LIST = "[]"
 
 _BRACKETS = {"(": ")", "[": "]", "{": "}"}
 _COMPARISONS = ("<", "<=", ">", ">=")
@@ -205,9 +208,18 @@ class _Parser:
         arguments: list[Node] = []
         while not arguments or self.next.kind == ",":
             self.take()
-            arguments.append(self.nested(self.disjunction))
+            listed = arguments and token.text.lower() == "interp" and self.next.kind == "["
+            arguments.append(self.nested(self.items if listed else self.disjunction))
         self.expect(")")
         return Call(token.text, tuple(arguments))
+
+    def items(self) -> Node:
+        items: list[Node] = []
+        while not items or self.next.kind == ",":
+            self.take()
+            items.append(self.nested(self.disjunction))
+        self.expect("]")
+        return Call(LIST, tuple(items))
 
     def number(self) -> Number:
         text = self.take().text
@@ -234,6 +246,9 @@ class _Parser:
             self.fail(
                 f"unexpected {last.text[-20:]}[", "Leave E[...] out, and write S(1) for a time."
             )
+        elif last.kind == "number" and token.text in ("j", "i", "J", "im"):
+            product = f"{last.text[-20:]}*{token.text}"
+            self.fail("a number is imaginary", f"{COMPLEX} For a product, write {product}.")
         elif token.kind in _OPERAND_STARTS:
             self.fail("an operator is missing", f"Write {last.text[-20:]}*{token.text[:20]}.")
         else:

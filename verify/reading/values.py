@@ -9,6 +9,7 @@ from typing import Any
 from freelie.errors import InputError
 from verify.reading.messages import describe
 from verify.reading.syntax import (
+    COMPLEX,
     MAX_DEPTH,
     MAX_DIGITS,
     TOO_DEEP,
@@ -72,7 +73,8 @@ def expression_tree(value: object) -> Node:
             return decimal_number(Decimal(str(value)))
         except ArithmeticError:
             pass
-    raise InputError(f"expected a number or an expression, not {describe(value)}.")
+    hint = f" {COMPLEX}" if isinstance(value, complex) else ""
+    raise InputError(f"expected a number or an expression, not {describe(value)}.{hint}")
 
 
 class _SympyReader:
@@ -125,4 +127,5 @@ class _SympyReader:
             return Call("exp", (Number(Fraction(1)),))
         if kind == "GoldenRatio":
             return parse_expression("(1 + sqrt(5))/2")
-        raise InputError(f"{describe(expr)} is not a finite real number.")
+        hint = f" {COMPLEX}" if kind == "ImaginaryUnit" else ""
+        raise InputError(f"{describe(expr)} is not a finite real number.{hint}")

@@ -155,6 +155,7 @@ def _final_walls(situation: Situation, block: list[Direction]) -> set[Wall]:
     """The walls at which absorption decides every payoff, for the one direction that moves them."""
     found, payoffs = situation.boundaries, situation.problem.expectations.values()
     plain = all(isinstance(e, Expr) and not e.has(PathFunctional) for e in payoffs)
+    plain = plain and not (situation.watched or situation.equations.jumps)
     if situation.whole_paths or not plain or situation.equations.offsets:
         return set()
     states = found.survey.system.equations.states

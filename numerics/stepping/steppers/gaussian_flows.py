@@ -92,6 +92,8 @@ class GaussianFlowsFamily(Family):
             return near
         if situation.singular.kinked or situation.equations.stepwise:
             name, reason = "nn", "the coefficients are not smooth, so order 3 would gain nothing"
+        elif situation.watched or situation.equations.jumps:
+            name, reason = "nn", "with jumps or a watched path, order 3 would gain nothing"
         elif (situation.steps or situation.survey.grid(situation.least_steps).steps) >= _MANY_STEPS:
             name, reason = "nn", "the grid is fine enough for order 2"
         else:

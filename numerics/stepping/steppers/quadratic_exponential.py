@@ -83,7 +83,7 @@ class SquareRootFactor:
         increments z. The rotation that takes e to u leaves the law of z as it is.
         """
         last = step_at(steps - 1)
-        lanes, horizon = last.lanes, last.start + last.length
+        lanes, horizon = last.lanes, last.start + last.length - step_at(0).start
 
         def units(step: Step) -> State:
             shares = step.length / horizon, self._variance(step) / total

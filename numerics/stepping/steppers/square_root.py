@@ -43,7 +43,8 @@ class SquareRootFamily(Family):
         if not (method := self._method(situation)):
             raise InputError(
                 f"the scheme {self.name} needs a state with dv = (a - k*v)*dt + xi*sqrt(v)*dW "
-                "whose noise enters the other states only as a multiple of sqrt(v). "
+                "that does not jump, and whose noise enters the others only as a multiple of "
+                "sqrt(v). "
                 "Leave the scheme out, and a suitable one is chosen."
             )
         return method.unsound_if(situation.rough)
@@ -61,7 +62,8 @@ class SquareRootFamily(Family):
 
     def _method(self, situation: Situation) -> Method | None:
         problem, factors = situation.problem, situation.factors
-        if not factors:
+        # The whole path of a factor is drawn first, so nothing else may move it.
+        if not factors or any(f.shape.row in situation.equations.displaced for f in factors):
             return None
         scheme = verified_scheme("nn")
         assert isinstance(scheme.coefficients, GaussianFlows)

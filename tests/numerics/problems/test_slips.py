@@ -14,7 +14,7 @@ from freelie import InputError
         ("S(1e-12) > 0", {}, "too close to 0"),
         ("E[S]", {}, "Leave E"),
         ("S_T", {}, "own name means its value at T"),
-        ("integral(S)", {}, "add a state"),
+        ("integrate(S)", {}, "add a state"),
         ("E", {"dE": sympy.sympify("-E*dt + dW")}, "SymPy's constant E"),
         (
             "S",

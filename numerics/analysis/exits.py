@@ -1,0 +1,129 @@
+"""The grids that watched and stopped paths need.
+
+A step's bridge knows one flat wall at a time, and only the mean time of touching it. Steps that
+are longer than the way between two walls, or than the paths' lives, can agree and all be wrong.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+from math import ceil, log2
+
+import numpy as np
+from sympy import Add, Expr
+
+from numerics.analysis.equations import Equations, System
+from numerics.analysis.scouts import Scouts
+from numerics.analysis.singularities import truncated
+from numerics.analysis.switches import local_motion
+from numerics.core.arrays import Floats
+from numerics.core.grid import Grid
+
+#: The time in which the noise crosses a corridor holds this many steps of the coarsest grid. A
+#: bridge from one wall then reaches the other with the chance e^-2, and on the finest e^-8.
+_ACROSS = 4
+#: Walls are sought at these distances, in deviations over the horizon.
+_DISTANCES = np.geomspace(1e-4, 4, 160)
+#: The time in which the paths stop holds this many steps, and each doubling of it this many more.
+_WHILE_STOPPING, _LATER = 4, 2
+#: Scouts look for that time from this share of the horizon on, with this many steps.
+_EARLIEST, _LOOKS = 1e-6, 96
+#: All of this many stop before the later stages begin. About one path in as many needs those.
+_SCOUTS = 64
+#: The shares of the horizon at which walls are looked at.
+_TIMES = np.array([0.03, 0.47, 0.97])
+
+
+@lru_cache(maxsize=256)
+def normal_of(equations: Equations, gauge: Expr) -> tuple[Expr, ...]:
+    """By state, the covariance with the gauge in a unit of time: where its noise takes a path."""
+    safe = [[truncated(e, equations) for e in row] for row in equations.diffusion]
+    slopes, noises = equations.gradient(gauge).items(), range(equations.noises)
+    own = [Add(*(slope * safe[row][j] for row, slope in slopes)) for j in noises]
+    mixed = [
+        Add(*(own[j] * equations.correlation_of(j, k) for j in noises if own[j] != 0))
+        for k in noises
+    ]
+    return tuple(Add(*(e * m for e, m in zip(row, mixed, strict=True))) for row in safe)
+
+
+@np.errstate(all="ignore")
+def steps_across(system: System, gauges: Sequence[Expr]) -> float:
+    """The fewest steps for the narrowest way between the zeros of these, through the start."""
+    equations, start, times = system.equations, system.initial, system.horizon * _TIMES
+    lines = [np.array(column) for column in _columns(system)]
+    for gauge in gauges:
+        *normal, variance = system.at(
+            [*normal_of(equations, gauge), local_motion(equations, gauge)[1]], times[1], start
+        )
+        lines.append(np.array(normal) / np.sqrt(variance))
+    offsets = np.array([_DISTANCES, -_DISTANCES]) * system.horizon**0.5
+    probes = start[:, None, None, None] + np.array(lines).T[..., None, None] * offsets
+    beyond = np.asarray((system.at(gauges, times[:, None, None, None], probes[:, None]) > 0).any(0))
+    inside = ~beyond[..., 0].all(-1)
+    widths = np.where(beyond, _DISTANCES, np.inf).min(-1).sum(-1)
+    return float(_ACROSS / widths[inside].min(initial=np.inf) ** 2)
+
+
+def _columns(system: System) -> list[Floats]:
+    time = system.horizon * _TIMES[1]
+    return [system.at(column, time, system.initial) for column in system.equations.columns]
+
+
+@np.errstate(all="ignore")
+def leaves_unseen(system: System, gauge: Expr) -> bool:
+    """Whether paths reach a zero of the gauge at which the noise vanishes, and go back at once.
+
+    No step ends there, and no Brownian bridge describes it.
+    """
+    equations, x, time = system.equations, system.initial.copy(), system.horizon * _TIMES[1]
+    slopes = equations.gradient(gauge)
+    if not slopes:
+        return False
+    for _ in range(8):
+        value, *gradient = system.at([gauge, *slopes.values()], time, x)
+        x[[*slopes]] -= value * np.array(gradient) / np.sum(np.square(gradient))
+    probes = x[:, None] + (system.initial - x)[:, None] * np.array([1e-6, 1e-9])
+    value, drift, variance = system.at([gauge, *local_motion(equations, gauge)], time, probes)
+    vanishing, pushed = variance[1] < variance[0] / 2, drift[1] < min(drift[0] / 2, 0)
+    return bool(vanishing and pushed and 2 * drift[1] * value[1] < (1 - 1e-4) * variance[1])
+
+
+@lru_cache(maxsize=32)
+@np.errstate(all="ignore")
+def _stopping_time(system: System, steps: int) -> tuple[float, bool]:
+    """The last time at which a scout stops, and whether all of them do."""
+    equations, scouts = system.equations, Scouts(system, _SCOUTS)
+    assert equations.stop is not None
+    even = np.linspace(0, 1, steps + 1)
+    times = system.horizon * np.union1d(even, np.geomspace(_EARLIEST, 1, _LOOKS))
+    ends, condition = np.full(3 * _SCOUTS, np.inf), [equations.stop.condition]
+    for time, x in zip(
+        times, scouts.walk(times, [w.args[0] for w in equations.reflect]), strict=True
+    ):
+        ends = np.where(scouts.holds(condition, time, x), np.minimum(ends, time), ends)
+        if everyone := bool((ends[:_SCOUTS] < np.inf).all()):
+            break
+    for seen in (own[own < np.inf] for own in (ends[:_SCOUTS], ends)):
+        if len(seen):
+            return max(float(seen.max()), _EARLIEST * system.horizon), everyone
+    return system.horizon, False
+
+
+def staged(system: System, even: Grid, steps: int) -> Grid:
+    """The grid with enough steps while paths stop, and with stages if all stop long before T.
+
+    Scouts are stable with `steps`.
+    """
+    horizon, (time, everyone) = system.horizon, _stopping_time(system, steps)
+    marks = [time * 2**k for k in range(max(0, int(log2(horizon / time))))]
+    first = marks[0] if marks else horizon
+    grid = Grid.through([*even.knots, *marks], horizon, 1)
+    knots = np.array(grid.knots)
+    own = np.diff(even.times)[np.searchsorted(even.times, (knots[1:] + knots[:-1]) / 2) - 1]
+    longest = np.where(
+        knots[:-1] < first * (1 - 1e-9), first / _WHILE_STOPPING, knots[:-1] / _LATER
+    )
+    counts = tuple(max(1, ceil(n - 1e-6)) for n in np.diff(knots) / np.minimum(own, longest))
+    stages = np.abs(knots[1:-1, None] - marks).argmin(0) + 1 if marks and everyone else ()
+    return replace(grid, counts=counts, stages=tuple(sorted({*map(int, stages)})))

@@ -1,0 +1,201 @@
+"""What one expression g of the state does between the ends of a step, given both.
+
+It is taken as a Brownian bridge, which touches a level at the distances a and b from its ends with
+the chance exp(-2ab/(σ²h)). Two corrections make the error of the exponent O(h) rather than O(√h):
+
+- Distances are measured as ∫dg/σ, with σ linear in g between each end and the level, where it is
+  found by moving the end along the noise. That is exact for a geometric Brownian motion.
+- The bridge bulges by h/8 times the fall of its drift. That is all there is if g has no noise.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from math import pi, sqrt
+from typing import NamedTuple
+
+from sympy import Add, Expr
+
+from numerics.analysis.directions import is_linear
+from numerics.analysis.equations import MIDDLE, Equations
+from numerics.analysis.exits import normal_of
+from numerics.analysis.formulas import Formulas
+from numerics.analysis.switches import local_motion
+from numerics.core.lanes import Lanes, State, Value, clipped, normal_tail, quotient
+from numerics.problems.symbols import TIME, Magnitude
+
+#: σ is believed to change by up to this factor on the way to a level. Near a zero of σ, the
+#: distances then come out about as they do for a square root.
+_MOST_CHANGE = 8.0
+#: Nor is it followed further than this many e-foldings beyond the level.
+_MOST_GROWTH = 1.5
+#: From beside a curved wall, these reach it to rounding.
+_NEWTON_STEPS = 6
+#: A point is put beyond a wall by this share of the terms of g, so that rounding leaves it there.
+_BEYOND = 2e-15
+#: Beyond this, Mills's ratio is its continued fraction, to 1e-9.
+_ASYMPTOTIC = 20.0
+
+#: Gives the inputs of a gauge's formulas for a state.
+Inputs = Callable[[State], State]
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """Its formulas take the parameters, the middle of the step, the time and the state."""
+
+    #: g, and its drift and variance in a unit of time.
+    local: Formulas
+    #: The variance alone; None if moving along the noise does not change it.
+    variance: Formulas | None
+    #: For each state, its covariance with g.
+    normal: Formulas
+    #: g, the size of its terms, and its slope in each of `rows`.
+    tangent: Formulas
+    rows: tuple[int, ...]
+    linear: bool
+
+    @staticmethod
+    @lru_cache(maxsize=256)
+    def of(equations: Equations, g: Expr) -> "Gauge":
+        inputs = [*equations.parameters, MIDDLE, TIME, *equations.states]
+        (drift, variance), normal = local_motion(equations, g), normal_of(equations, g)
+        moved = [x for x, part in zip(equations.states, normal, strict=True) if part != 0]
+        slopes = equations.gradient(g)
+        terms = [*Add.make_args(g), *(s * equations.states[row] for row, s in slopes.items())]
+        return Gauge(
+            Formulas.of(inputs, [g, drift, variance]),
+            Formulas.of(inputs, [variance]) if variance.has(*moved) else None,
+            Formulas.of(inputs, normal),
+            Formulas.of(inputs, [g, Add(*map(Magnitude, terms)), *slopes.values()]),
+            tuple(slopes),
+            is_linear(g, equations),
+        )
+
+    @property
+    def cost(self) -> int:
+        changing = 0 if self.variance is None else self.variance.cost + self.normal.cost + 70
+        return 2 * (self.local.cost + changing) + 100
+
+    def gradient(self, lanes: Lanes, inputs: Inputs, x: State) -> State:
+        slopes = dict(zip(self.rows, self.tangent(lanes, *inputs(x))[2:], strict=True))
+        return [slopes.get(row, 0.0) for row in range(len(x))]
+
+    def onto(
+        self, lanes: Lanes, inputs: Inputs, x: State, direction: State, level: Value, side: float
+    ) -> State:
+        """Move along the direction until g is at the level, or just on the given side of it."""
+
+        def newton(_: Value, y: State) -> State:
+            g, size, *slopes = self.tangent(lanes, *inputs(y))
+            rate = sum((s * direction[row] for row, s in zip(self.rows, slopes, strict=True)), 0.0)
+            move = quotient(lanes, level + side * _BEYOND * size - g, rate)
+            return [_moved(a, d, move) for a, d in zip(y, direction, strict=True)]
+
+        return newton(0, x) if self.linear else lanes.repeat(_NEWTON_STEPS, newton, x)
+
+
+def _moved(x: Value, direction: Value, move: Value) -> Value:
+    return x if isinstance(direction, float) and direction == 0 else x + direction * move
+
+
+class End:
+    """A gauge at one end of a step."""
+
+    def __init__(self, lanes: Lanes, gauge: Gauge, inputs: Inputs, x: State) -> None:
+        self.lanes, self.gauge, self.inputs, self.x = lanes, gauge, inputs, x
+        self.value, self.drift, self.variance = gauge.local(lanes, *inputs(x))
+
+    def seen_from(self, level: Value) -> "_Seen":
+        lanes, gap = self.lanes, level - self.value
+        if self.gauge.variance is None:
+            return _Seen(gap, gap, self.variance, 1.0)
+        move, normal = (
+            quotient(lanes, gap, self.variance),
+            self.gauge.normal(lanes, *self.inputs(self.x)),
+        )
+        there = [_moved(a, d, move) for a, d in zip(self.x, normal, strict=True)]
+        (variance,) = self.gauge.variance(lanes, *self.inputs(there))
+        square = clipped(lanes, quotient(lanes, variance, self.variance, 1.0), 0.0, _MOST_CHANGE**2)
+        ratio = lanes.call("maximum", lanes.call("sqrt", square), 1 / _MOST_CHANGE)
+        excess = ratio - 1.0
+        stretch = lanes.where(
+            lanes.call("fabs", excess) < 1e-5,
+            1.0 + 0.5 * excess,
+            lanes.call("divide", ratio * lanes.call("log", ratio), excess),
+        )
+        return _Seen(gap, gap * stretch, square * self.variance, ratio)
+
+
+class _Seen(NamedTuple):
+    """An end, from a level."""
+
+    gap: Value
+    #: ∫dg/σ, times σ at the level.
+    distance: Value
+    #: At the level, and σ there over σ at the end.
+    variance: Value
+    ratio: Value
+
+
+class Bridge:
+    """From one end to the other, near a level."""
+
+    def __init__(self, first: End, last: End, length: Value, level: Value = 0.0) -> None:
+        self.lanes, self.first, self.last, self.level = first.lanes, first, last, level
+        self.a, self.b = first.seen_from(level), last.seen_from(level)
+        self.variance = 0.5 * length * (self.a.variance + self.b.variance)
+        #: Four times the height of the mean path over its chord.
+        self.bulge = 0.5 * length * (first.drift * self.a.ratio - last.drift * self.b.ratio)
+
+    @staticmethod
+    def near_its_top(first: End, last: End, length: Value) -> "Bridge":
+        call = first.lanes.call
+        typical = 0.5 * call("sqrt", 0.5 * length * (first.variance + last.variance))
+        return Bridge(first, last, length, call("maximum", first.value, last.value) + typical)
+
+    @cached_property
+    def chance(self) -> Value:
+        """Of touching the level, if both ends are below it."""
+        lanes = self.lanes
+        product = lanes.call("maximum", self.a.distance * self.b.distance, 0.0)
+        # Without noise, the parabola touches when the bulge reaches (√a + √b)².
+        reach = self.a.distance + self.b.distance + 2.0 * lanes.call("sqrt", product)
+        clear = lanes.call("maximum", 1.0 - quotient(lanes, self.bulge, reach), 0.0)
+        exponent = lanes.call("divide", -2.0 * product * clear * clear, self.variance)
+        sure = lanes.where(clear <= 0.0, 1.0, 0.0)
+        return lanes.where(self.variance > 0.0, lanes.call("exp", exponent), sure)
+
+    def time(self) -> Value:
+        """The mean share of the step before the first touch, if there is one.
+
+        That time over the rest of the step is inverse Gaussian, which gives a·M(a + b) with
+        Mills's ratio M, in units of the step's deviation.
+        """
+        lanes = self.lanes
+        a, b = lanes.call("maximum", self.a.distance, 0.0), lanes.call("fabs", self.b.distance)
+        x = quotient(lanes, a + b, lanes.call("sqrt", self.variance), 1e100)
+        near = x * normal_tail(lanes, x) * lanes.call("exp", 0.5 * x * x) * sqrt(2 * pi)
+        far = lanes.call(
+            "divide", x, x + lanes.call("divide", 1.0, x + lanes.call("divide", 2.0, x))
+        )
+        return quotient(lanes, a, a + b) * lanes.where(x < _ASYMPTOTIC, near, far)
+
+    def highest(self, chance: Value) -> Value:
+        """The value that the maximum of g exceeds with this chance."""
+        lanes, a, b = self.lanes, self.a, self.b
+        rise = lanes.call("fabs", a.distance - b.distance)
+        spread = lanes.call("sqrt", rise * rise - 2.0 * self.variance * lanes.call("log", chance))
+        hump = lanes.call("maximum", self.bulge - rise, 0.0)
+        top = 0.5 * (spread - a.distance - b.distance) + quotient(
+            lanes, hump * hump, 4.0 * self.bulge
+        )
+        if self.first.gauge.variance is not None:
+            # Back from distances to g, with the slope of log σ that fits both ends.
+            falls = a.gap * (1.0 - 1.0 / a.ratio) + b.gap * (1.0 - 1.0 / b.ratio)
+            slope = quotient(lanes, falls, a.gap * a.gap + b.gap * b.gap)
+            y = clipped(lanes, slope * top, -2 * _MOST_GROWTH, _MOST_GROWTH)
+            exact = lanes.call("divide", lanes.call("exp", y) - 1.0, y)
+            top = top * lanes.where(lanes.call("fabs", y) < 1e-5, 1.0 + 0.5 * y, exact)
+        ends = lanes.call("maximum", self.first.value, self.last.value)
+        return lanes.call("maximum", self.level + top, ends)

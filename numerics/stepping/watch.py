@@ -1,0 +1,249 @@
+"""What is watched within a step: reflecting walls, events, running maxima and the stop."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache, reduce
+from operator import mul
+from typing import NamedTuple
+
+from sympy import Expr
+
+from numerics.analysis.equations import MIDDLE, Equations, switch
+from numerics.analysis.events import AnyOf, Peak
+from numerics.analysis.formulas import Formulas
+from numerics.core.lanes import Lanes, State, Value, chosen, normal_tail, quotient
+from numerics.problems.symbols import TIME, AtLeast
+from numerics.stepping.bridges import Bridge, End, Gauge, Inputs
+from numerics.stepping.stepper import Step
+
+#: A smaller chance of stopping is not worth evaluating the payoffs for.
+_NEGLIGIBLE = 1e-15
+#: A path stops before this share of a step, so that `t < T` tells whether it has.
+_LATEST = 1 - 1e-9
+
+
+@dataclass(frozen=True)
+class HalfSpace:
+    """Where a gauge is above 0."""
+
+    gauge: Gauge
+    #: 1 inside and 0 outside.
+    holds: Formulas
+    closed: bool
+    #: If its wall is a level of one state: the row, and that level.
+    pin: tuple[int, Formulas] | None
+    #: The row of the Brownian motion that decides the excursions, if they are drawn.
+    coin: int | None
+
+    def onto(self, lanes: Lanes, inputs: Inputs, x: State, direction: State, side: float) -> State:
+        """The point of the wall, where the condition holds if `side` is 1, and else does not."""
+        y = list(self.gauge.onto(lanes, inputs, x, direction, 0.0, side))
+        if self.pin and self.closed == (side > 0):
+            (y[self.pin[0]],) = self.pin[1](lanes, *inputs(y))
+        return y
+
+    def foot(self, lanes: Lanes, inputs: Inputs, x: State) -> State:
+        """The point of a reflecting wall to which x is pushed back."""
+        return self.onto(lanes, inputs, x, self.gauge.gradient(lanes, inputs, x), -1.0)
+
+
+class Case(NamedTuple):
+    """One alternative of a condition."""
+
+    gate: Formulas
+    spaces: tuple[HalfSpace, ...]
+
+
+class Exit(NamedTuple):
+    """One way to stop in a step."""
+
+    chance: Value
+    #: Gives the time and the state.
+    landing: Callable[[], tuple[Value, State]]
+
+
+@dataclass(frozen=True)
+class Watch:
+    #: Where the reflected paths may not go.
+    walls: tuple[HalfSpace, ...]
+    stop: tuple[Case, ...]
+    #: Whether the path must stop at one instant, from the parameters, the time and the state.
+    stopped: Formulas | None
+    #: With the place of the tracker that has the chance that it has not happened yet.
+    events: tuple[tuple[int, tuple[Case, ...]], ...]
+    #: With the place of its tracker, and its coin.
+    peaks: tuple[tuple[int, Gauge, int | None], ...]
+    #: The rows that must not be negative where a path stops.
+    nonnegative: tuple[int, ...]
+
+    @staticmethod
+    def of(
+        equations: Equations, trackers: Mapping[Expr, int], tolerant: Callable[[Expr], Expr]
+    ) -> "Watch":
+        """`tolerant` lets a condition overlook the rounding of states that are on a wall."""
+        inputs = [*equations.parameters, MIDDLE, TIME, *equations.states]
+
+        def space(touch: Expr) -> HalfSpace:
+            test = equations.at_middle(touch.args[0])
+            g, pin = switch(test), None
+            for row, slope in equations.gradient(g).items():
+                level = equations.states[row] - g * slope
+                if slope in (1, -1) and not equations.moves(level):
+                    pin = row, Formulas.of(inputs, [level])
+            holds, coin = Formulas.of(inputs, [tolerant(test)]), equations.rows.get(touch.args[1])
+            return HalfSpace(Gauge.of(equations, g), holds, test.func is AtLeast, pin, coin)
+
+        def cases(event: Expr) -> tuple[Case, ...]:
+            return tuple(
+                Case(Formulas.of(inputs, [equations.at_middle(gate)]), tuple(map(space, touches)))
+                for gate, *touches in (case.args for case in event.args)
+            )
+
+        stop, instant = equations.stop, [*equations.parameters, TIME, *equations.states]
+        return Watch(
+            tuple(map(space, equations.reflect)),
+            () if stop is None else cases(stop),
+            None if stop is None else Formulas.of(instant, [tolerant(stop.condition)]),
+            tuple((k, cases(node)) for node, k in trackers.items() if isinstance(node, AnyOf)),
+            tuple(
+                (
+                    k,
+                    Gauge.of(equations, equations.at_middle(node.args[0])),
+                    equations.rows.get(node.args[1]),
+                )
+                for node, k in trackers.items()
+                if isinstance(node, Peak)
+            ),
+            tuple(equations.rows[x] for x in equations.nonnegative),
+        )
+
+    @property
+    def cost(self) -> int:
+        cases = [*self.stop, *(case for _, own in self.events for case in own)]
+        spaces = {*self.walls, *(space for case in cases for space in case.spaces)}
+        drawn = len(self.walls) + len(self.peaks) + len(self.stop)
+        return (
+            sum(g.cost for g in (*(s.gauge for s in spaces), *(p[1] for p in self.peaks)))
+            + 200 * drawn
+        )
+
+    def confined(self, lanes: Lanes, inputs: Inputs, x: State) -> State:
+        """The state, put back on any reflecting wall that it is beyond."""
+        for wall in self.walls:
+            (outside,) = wall.holds(lanes, *inputs(x))
+            x = lanes.rarely(outside > 0.5, lambda w=wall, y=x: w.foot(lanes, inputs, y), x)  # type: ignore[misc]
+        return x
+
+
+class WatchedStep:
+    """One step, from `start` to where the stepper would end it without walls."""
+
+    def __init__(self, watch: Watch, step: Step, start: State, free: State) -> None:
+        self.watch, self.step, self.lanes, self.start = watch, step, step.lanes, start
+        self.uniform = cache(
+            lambda row: normal_tail(self.lanes, (free[row] - start[row]) / step.scale)
+        )
+        self._bridge = cache(self._new_bridge)
+        #: For each reflecting wall with a coin: that, where it pushed, and the point touched.
+        self.pushes: list[tuple[int | None, Value, State]] = []
+        self.end = self._reflected(free)
+
+    def inputs(self, share: Value) -> Inputs:
+        step = self.step
+        times = step.start + 0.5 * step.length, step.start + share * step.length
+        return lambda x: [*step.parameters, *times, *x]
+
+    def _ends(self, gauge: Gauge, end: State) -> tuple[End, End, Value]:
+        lanes = self.lanes
+        first, last = (
+            End(lanes, gauge, self.inputs(0.0), self.start),
+            End(lanes, gauge, self.inputs(1.0), end),
+        )
+        return first, last, self.step.length
+
+    def _new_bridge(self, gauge: Gauge) -> Bridge:
+        return Bridge(*self._ends(gauge, self.end))
+
+    def _excursion(self, coin: int | None) -> Value:
+        return 1.0 if coin is None else self.uniform(coin)
+
+    def _reflected(self, free: State) -> State:
+        """Each wall pushes by as much as the free path went beyond it (Lépingle 1995)."""
+        lanes, inputs, x = self.lanes, self.inputs(1.0), free
+        for wall in self.watch.walls:
+            gauge = wall.gauge
+            push = Bridge(*self._ends(gauge, free)).highest(self._excursion(wall.coin))
+            level = gauge.local(lanes, *inputs(x))[0] - push
+            back = gauge.onto(lanes, inputs, x, gauge.gradient(lanes, inputs, x), level, 0.0)
+            if wall.coin is not None:
+                self.pushes.append((wall.coin, push > 0.0, wall.foot(lanes, inputs, x)))
+            x = chosen(lanes, push > 0.0, back, x)
+        return self.watch.confined(lanes, inputs, x)
+
+    def _unless_pushed(self, coin: int | None, value: Value, at: Formulas) -> Value:
+        """An excursion that a wall pushed back went as far as that wall, and no further."""
+        for own, pushed, foot in self.pushes:
+            if own == coin:
+                value = self.lanes.where(pushed, at(self.lanes, *self.inputs(1.0)(foot))[0], value)
+        return value
+
+    def _touches(self, space: HalfSpace) -> Value:
+        lanes, chance = self.lanes, self._bridge(space.gauge).chance
+        if space.coin is not None:
+            drawn = lanes.where(self.uniform(space.coin) < chance, 1.0, 0.0)
+            chance = self._unless_pushed(space.coin, drawn, space.holds)
+        (first,), (last,) = (
+            space.holds(lanes, *self.inputs(share)(x))
+            for share, x in ((0.0, self.start), (1.0, self.end))
+        )
+        return lanes.where(first + last > 0.5, 1.0, chance)
+
+    def _chances(self, cases: Sequence[Case]) -> list[Value]:
+        inputs = self.inputs(0.5)(self.start)
+        return [
+            reduce(mul, map(self._touches, case.spaces), case.gate(self.lanes, *inputs)[0])
+            for case in cases
+        ]
+
+    def trackers(self, kept: State) -> State:
+        """With what happened inside the step."""
+        lanes, kept = self.lanes, list(kept)
+        for place, cases in self.watch.events:
+            kept[place] = reduce(mul, (1.0 - p for p in self._chances(cases)), kept[place])
+        for place, gauge, coin in self.watch.peaks:
+            top = Bridge.near_its_top(*self._ends(gauge, self.end)).highest(self._excursion(coin))
+            top = self._unless_pushed(coin, top, gauge.local)
+            kept[place] = lanes.call("maximum", kept[place], top)
+        return kept
+
+    def exits(self) -> tuple[list[Exit], Value]:
+        """The ways to stop, which share the chance of any as their own chances do; and the rest."""
+        lanes = self.lanes
+        chances = [lanes.where(p < _NEGLIGIBLE, 0.0, p) for p in self._chances(self.watch.stop)]
+        survival = reduce(mul, (1.0 - p for p in chances))
+        if len(chances) > 1:
+            share = quotient(lanes, 1.0 - survival, sum(chances[1:], chances[0]))
+            chances = [p * share for p in chances]
+        return [
+            Exit(p, lambda own=case: self._landing(own))  # type: ignore[misc]
+            for p, case in zip(chances, self.watch.stop, strict=True)
+        ], survival
+
+    def _landing(self, case: Case) -> tuple[Value, State]:
+        """At the mean time of the touch that completes the case, and the mean state then."""
+        lanes, x = self.lanes, self.start
+        latest: Value = 0.0
+        chord = [b - a for a, b in zip(self.start, self.end, strict=True)]
+        for space in case.spaces:
+            bridge = self._bridge(space.gauge)
+            share = lanes.call("minimum", bridge.time(), _LATEST)
+            inputs = self.inputs(share)
+            between = [a + share * d for a, d in zip(self.start, chord, strict=True)]
+            noisy = space.gauge.local(lanes, *inputs(between))[2] > 0.0
+            direction = chosen(lanes, noisy, space.gauge.normal(lanes, *inputs(between)), chord)
+            x = chosen(lanes, share > latest, space.onto(lanes, inputs, between, direction, 1.0), x)
+            latest = lanes.call("maximum", latest, share)
+        rows = self.watch.nonnegative
+        x = [lanes.call("maximum", a, 0.0) if row in rows else a for row, a in enumerate(x)]
+        time = self.step.start + latest * self.step.length
+        return time, self.watch.confined(lanes, self.inputs(latest), x)
