@@ -188,7 +188,7 @@ class Equations:
 
     def drift_in(self, calculus: str) -> tuple[Expr, ...]:
         """The drift of the same process, written in the given calculus."""
-        return tuple(self.component_in(calculus, row) for row in range(len(self.states)))
+        return _drift_in(self, calculus)
 
     def component_in(self, calculus: str, row: int) -> Expr:
         """Itô drift_i = Stratonovich drift_i + ½ Σ_jkm ρ_jk diffusion_mk ∂_m diffusion_ij."""
@@ -220,6 +220,11 @@ class Equations:
         formulas = _formulas(inputs, tuple(expressions), self.stepwise)
         with np.errstate(all="ignore"):
             return formulas(ARRAYS, *numbers, time, time, *state)
+
+
+@lru_cache(maxsize=128)
+def _drift_in(equations: Equations, calculus: str) -> tuple[Expr, ...]:
+    return tuple(equations.component_in(calculus, row) for row in range(len(equations.states)))
 
 
 @lru_cache(maxsize=512)

@@ -147,6 +147,19 @@ def _is_tame(part: Expr) -> bool:
     return bool(part.is_Add or part.is_Mul)
 
 
+@lru_cache(maxsize=256)
+def _features_of(equations: Equations, terms: tuple[Expr, ...], of_time: bool) -> tuple[Expr, ...]:
+    def varies(part: Expr) -> bool:
+        return equations.moves(part) or (of_time and TIME in part.free_symbols)
+
+    parts = [
+        part
+        for part in parts_of(terms)
+        if any(varies(inner) and not _is_tame(inner) for inner in parts_of([part]))
+    ]
+    return tuple(sorted(parts, key=lambda part: len(list(parts_of([part]))))[:_MOST_PARTS])
+
+
 class _Scout:
     def __init__(self, system: System) -> None:
         self.system = system
@@ -217,15 +230,7 @@ class _Scout:
         return first, second
 
     def _features(self, terms: tuple[Expr, ...], *, of_time: bool) -> tuple[Expr, ...]:
-        def varies(part: Expr) -> bool:
-            return self.equations.moves(part) or (of_time and TIME in part.free_symbols)
-
-        parts = [
-            part
-            for part in parts_of(terms)
-            if any(varies(inner) and not _is_tame(inner) for inner in parts_of([part]))
-        ]
-        return tuple(sorted(parts, key=lambda part: len(list(parts_of([part]))))[:_MOST_PARTS])
+        return _features_of(self.equations, terms, of_time)
 
     def _along(self, parts: tuple[Expr, ...], at: Floats, times: Floats, states: Floats) -> Floats:
         """The parts on straight lines between the scouts' states, by part, path and time."""

@@ -1,6 +1,7 @@
 """Deciding, from the levels so far, what to report and where to spend more work."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import log2
 
 import numpy as np
@@ -60,7 +61,7 @@ class InterimAnalysis:
             best = extrapolated.where(as_proved & (extrapolated.error < best.error), best)
         return InterimAnalysis(hierarchy, target, best, cheapest)
 
-    @property
+    @cached_property
     def unmet(self) -> Flags:
         return np.asarray(~(self.best.error <= self.target))
 

@@ -33,16 +33,16 @@ _EASY = 1000
 #: Sobol points need about (0.26 spread/tolerance)^1.5 paths of 4 times the coarsest grid's cost,
 #: as measured on the paper's option.
 _SOBOL_SCALE, _SOBOL_POWER, _SOBOL_GRIDS = 0.26, 1.5, 4
-#: A sparse grid may take this share of that, since what it has done is lost if it gives up.
-_TRIAL_SHARE = 0.5
 #: The error of a sparse grid falls about like its points to this power, and each level
 #: takes about this many times the work.
 _SPARSE_POWER, _LEVEL_GROWTH = 1.5, 4
-#: The first rounds often do this much better than that law, and must not be given up too soon.
-_SPARSE_LUCK = 2
-#: With a line, whose coordinate has taken most of the variance, forecasts of the work are too high
-#: by this further factor (measured on Asian options).
-_LINE_LUCK = 4
+#: A whole run takes this many times the work in which the first level, by that law, would reach the
+#: tolerance. Fitted to 22 options, oscillators and populations, typically to a factor of 2.5.
+_WHOLE_RUN = 8
+#: A run starts if that forecast is below the first of these multiples of sampling's, and gives up
+#: beyond the second. Sampling's is the worse guess, and too low where sparse grids are slow too. On
+#: those problems any first number from 0.5 to 0.9 came within 4% of always choosing the faster.
+_PROMISING, _HOPELESS = 2 / 3, 4
 #: The share of the tolerance for the bias, before a finer level is added; and for the line.
 _BIAS_SHARE, _LINE_SHARE = 0.6, 0.2
 #: The line starts with about a node for each digit that is asked for, as suits a volatility of 20%.
@@ -112,9 +112,9 @@ class SparseRun:
         self.levels, self.multiples = [], iter(_MULTIPLES[dropped:])
         first = self._add_level()
         self.target = self._target(first.value)
-        # A little work on the first level shows what the others will cost.
-        self._refine(first, self.target / 4, _LEVEL_GROWTH**2)
-        self._refine(self._add_level(), self.target / 2, _LEVEL_GROWTH)
+        self._require_promising(first)
+        self._refine(first, self.target / 4)
+        self._refine(self._add_level(), self.target / 2)
         self._add_level()
         prior, proved = log2(self.model.method.rates.continuous), self.model.method.weak_order
         while True:
@@ -124,12 +124,10 @@ class SparseRun:
             )
             errors = np.array([level.error for level in self.levels]) + rounding
             steps = np.array([level.grid.steps for level in self.levels], float)
-            if any((k.unexplained > _UNEXPLAINED * self.target).any() for k in self.levels):
-                raise UnsuitedError(
-                    "some normals matter only in products, which a sparse grid misses"
-                )
             found = candidates(steps, values, errors, prior, proved)
-            if (self._publish(found) <= self.target).all():
+            met = (self._publish(found) <= self.target).all()
+            self._require_explained()
+            if met:
                 break
             self._improve(found, rounding)
         checked = self.levels[-2]
@@ -177,18 +175,19 @@ class SparseRun:
             self._add_level()
             return
         work, cuts = min(plans, key=lambda plan: plan[0])
-        self._require_promising(work - costs.sum())
+        self._require_cheaper(work - costs.sum())
         # One term at a time, since what it achieves changes what the others need.
         k = int(cuts.argmax())
         self._round(terms[k], (errors[k] / cuts[k] / target).max() * target)
 
-    def _refine(self, level: SparseLevel, allowed: Floats, later: float) -> None:
-        """`later` is how many times as much work the finer levels are expected to take."""
+    def _refine(self, level: SparseLevel, allowed: Floats) -> None:
         for term in level.terms:
-            while (excess := float((term.error / (allowed + 1e-300)).max())) > 1:
-                work = term.work * excess ** (1 / _SPARSE_POWER)
-                self._require_promising(0 if term.growing else later * work / _SPARSE_LUCK)
+            while (excess := _excess(term, allowed)) > 1:
+                self._require_cheaper(
+                    term.work * excess ** (1 / _SPARSE_POWER) * (not term.growing)
+                )
                 self._round(term, allowed)
+                self._require_explained()
 
     def _round(self, term: Term, allowed: Floats) -> None:
         rows, indices = term.next_round(allowed)
@@ -199,17 +198,23 @@ class SparseRun:
         self.work += work
         term.advance(rows, indices)
 
-    def _require_promising(self, forecast: float) -> None:
-        self._require_cheaper(forecast / (_LINE_LUCK if self.model.line else 1))
+    def _require_explained(self) -> None:
+        if any((level.unexplained > _UNEXPLAINED * self.target).any() for level in self.levels):
+            raise UnsuitedError("some normals matter only in products, which a sparse grid misses")
 
-    def _require_cheaper(self, work: float) -> None:
-        """Than sampling would be, with the work so far counted too."""
+    def _require_promising(self, first: SparseLevel) -> None:
+        main = first.terms[0]
+        forecast = _WHOLE_RUN * main.work * _excess(main, self.target) ** (1 / _SPARSE_POWER)
+        self._require_cheaper(forecast, _PROMISING)
+
+    def _require_cheaper(self, work: float, multiple: float = _HOPELESS) -> None:
+        """Than this multiple of what sampling would take, with the work so far counted too."""
         moved = np.abs(self.levels[0].terms[0].surpluses[:, 1:].sum(1))
         spread = np.maximum(self.spread, self.far_out * _SKEWED * moved)
         ratio = float((spread / (self.target + 1e-300)).max())
         paths = (_SOBOL_SCALE * min(ratio, 1e20)) ** _SOBOL_POWER
-        sampling = _TRIAL_SHARE * paths * _SOBOL_GRIDS * self.levels[0].source.plan.cost
-        if not self.forced and self.work + work > max(sampling, NEGLIGIBLE_WORK):
+        sampling = paths * _SOBOL_GRIDS * self.levels[0].source.plan.cost
+        if not self.forced and self.work + work > max(multiple * sampling, NEGLIGIBLE_WORK):
             raise UnsuitedError("a sparse grid converged too slowly")
 
     def _add_level(self) -> SparseLevel:
@@ -275,6 +280,10 @@ class SparseRun:
             if ((values_with(few) - values).std(1) <= _ROUGH_SHARE * values.std(1)).all()
         )
         self.rough_nodes = next(fits, None) if nodes >= _MANY_NODES else None
+
+
+def _excess(term: Term, allowed: Floats) -> float:
+    return float((term.error / (allowed + 1e-300)).max())
 
 
 def _cuts(shares: Floats, costs: Floats) -> Floats:

@@ -8,7 +8,7 @@ multiwavelet transform. The cost is linear in the number of steps, and halving t
 appends coordinates, so that one point gives closely coupled paths on every grid.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -139,8 +139,13 @@ def _path(
     return maps, slots + first_slot
 
 
-@lru_cache(maxsize=32)
 def _tree(grid: Grid, layout: Layout) -> tuple[tuple[LinearMaps, ...], Integers]:
+    """A new horizon only stretches the grid, and so finds its splits in the cache."""
+    return _splits(replace(grid, knots=tuple(t / grid.knots[-1] for t in grid.knots)), layout)
+
+
+@lru_cache(maxsize=32)
+def _splits(grid: Grid, layout: Layout) -> tuple[tuple[LinearMaps, ...], Integers]:
     """The splits from [0, T] down to the steps, and the slot in which each step ends up.
 
     The left part of an interval keeps its slot, and the right part takes the next new one.

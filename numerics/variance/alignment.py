@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from numerics.core.arrays import Floats, Integers
 from numerics.core.lanes import ARRAYS
 from numerics.execution.model import Model
 from numerics.execution.sources import Source
+from numerics.stepping.observables import SmoothPieces
 from numerics.variance.pilot import PILOT, small_run
 from numerics.variance.rotation import eigenvectors
 
@@ -44,11 +46,10 @@ class Alignment:
 
 @lru_cache(maxsize=16)
 def _stencil(d: int) -> tuple[Floats, Integers, Integers]:
-    """The origin, each coordinate up and down, each pair up, and of many each pair down."""
+    """The origin, each coordinate up, each down, and each pair up."""
     i, j = np.triu_indices(d, 1)
     unit = _NUDGE * np.eye(d)
-    pairs = unit[:, i] + unit[:, j]
-    return np.hstack([np.zeros((d, 1)), unit, -unit, pairs, *[-pairs] * (d > _MANY)])[:, None], i, j
+    return np.hstack([np.zeros((d, 1)), unit, -unit, unit[:, i] + unit[:, j]])[:, None], i, j
 
 
 def _derivatives(features: Floats, d: int) -> tuple[Floats, Floats]:
@@ -56,68 +57,87 @@ def _derivatives(features: Floats, d: int) -> tuple[Floats, Floats]:
     _, i, j = _stencil(d)
     changes = features[:, 1:] - features[:, :1]
     up, down, pairs = changes[:, :d], changes[:, d : 2 * d], changes[:, 2 * d :]
-    if d > _MANY:  # third derivatives cancel, which would drown the weak directions' curvature
-        mixed = (
-            pairs[:, : len(i)] + pairs[:, len(i) :] - (up + down)[:, i] - (up + down)[:, j]
-        ) / 2
-    else:
-        mixed = pairs - up[:, i] - up[:, j]
     curvatures = np.zeros((len(features), d, d))
-    curvatures[:, i, j] = curvatures[:, j, i] = mixed
+    curvatures[:, i, j] = curvatures[:, j, i] = pairs - up[:, i] - up[:, j]
     curvatures.reshape(-1, d * d)[:, :: d + 1] = up + down
     return (up - down) / (2 * _NUDGE), curvatures / _NUDGE**2
 
 
-def alignment_of(model: Model, source: Source) -> Alignment | None:
-    """None if a path goes wrong, or nothing varies to second order."""
-    d = source.plan.dimensions
-    outcome = small_run(source, 0, PILOT, _stencil(d)[0])
+def _on_stencil(model: Model, source: Source, sign: int) -> tuple[Floats, Floats, int, list[Any]]:
+    """The payoffs; their smooth features; how many of those, which come first, are edges; and
+    the inputs of the payoffs' pieces."""
+    outcome = small_run(source, 0, PILOT, sign * _stencil(source.plan.dimensions)[0])
     inputs, payoffs = [*source.plan.parameters, *outcome.record[0, :, 0]], outcome.payoffs[:, 0]
     edges: list[Floats] = []
     smooth: list[Floats] = []
-    leaps = []
-    for pieces in model.observables.pieces:
-        assert pieces is not None
+    for pieces in filter(None, model.observables.pieces):
         own = pieces.edges(ARRAYS, *inputs)
         edges += own
         smooth += [] if own else pieces.piece(ARRAYS, *inputs)
-        # The stencil may not reach an edge, beyond which the payoff is another piece.
-        signs = np.array([np.ravel(edge)[0] > 0 for edge in own], bool)
-        cases = [
-            pieces.piece(ARRAYS, *inputs, *(1.0 * (signs ^ turn)))[0]
-            for turn in np.eye(len(own) + 1, len(own), dtype=bool)
-        ]
-        leaps.append(max(np.nan_to_num(np.abs(case - cases[-1])).mean() for case in cases))
-    features = np.array(np.broadcast_arrays(payoffs[0], *edges, *smooth))[1:]
+    features = np.empty((len(edges) + len(smooth), payoffs.shape[1]))
+    for row, values in zip(features, (*edges, *smooth), strict=True):
+        row[:] = values
+    return payoffs, features, len(edges), inputs
+
+
+def _leap(pieces: SmoothPieces, inputs: list[Any]) -> float:
+    """The stencil may not reach an edge. This is the most that the payoff differs beyond one."""
+    signs = [float(np.ravel(edge)[0] > 0) for edge in pieces.edges(ARRAYS, *inputs)]
+    leap = 0.0
+    for k, sign in enumerate(signs):
+        here, there = (
+            pieces.piece(ARRAYS, *inputs, *signs[:k], own, *signs[k + 1 :])[0]
+            for own in (sign, 1 - sign)
+        )
+        leap = max(leap, float(np.fmax(np.abs(there - here), 0).mean()))
+    return leap
+
+
+def _moments(slopes: Floats, curvatures: Floats) -> tuple[Floats, Floats]:
+    """E[∇g ∇gᵀ] for the quadratic model of each feature g, over its trace; and that trace."""
+    moments = slopes[:, :, None] * slopes[:, None] + curvatures @ curvatures
+    sizes = moments.trace(axis1=1, axis2=2)
+    return moments / sizes[:, None, None], sizes
+
+
+def alignment_of(model: Model, source: Source) -> Alignment | None:
+    """None if a path goes wrong, or nothing varies to second order."""
+    d, construction, layout = source.plan.dimensions, source.plan.construction, model.method.layout
+    payoffs, features, edges, inputs = _on_stencil(model, source, 1)
     if not np.isfinite(features.sum() + payoffs.sum()):
         return None
     # Where a payoff grows by a large factor in one nudge, its logarithm shows the direction better.
-    steep = (features.min(1) > 0) & (features.max(1) > _STEEP * features.min(1))
-    steep[: len(edges)] = False
+    least = features.min(1)
+    steep = (least > 0) & (features.max(1) > _STEEP * least)
+    steep[:edges] = False
     features[steep] = np.log(features[steep])
-    centre, (slopes, curvatures) = features[:, :1], _derivatives(features, d)
-    # E[∇g ∇gᵀ] for the quadratic model of each feature g.
-    moments = slopes[:, :, None] * slopes[:, None] + curvatures @ curvatures
-    sizes = np.trace(moments, axis1=1, axis2=2)
-    real = np.sqrt(sizes) > 1e-9 * np.abs(centre[:, 0])
+    slopes, curvatures = _derivatives(features, d)
+    moments, sizes = _moments(slopes, curvatures)
+    real = np.sqrt(sizes) > 1e-9 * np.abs(features[:, 0])
     if not real.any():
         return None
-    moments = moments[real] / sizes[real, None, None]
-    rotation = eigenvectors(moments.mean(0))[:, ::-1]
-    letters = np.arange(d) % model.method.layout.independent
-    separate = d > _MANY and _mixed_share(curvatures[real], rotation[:, 0], letters) > _MIXED
+    rotation = eigenvectors(moments[real].mean(0))[:, ::-1]
+    letters = construction.rows % layout.width % layout.letters
+    separate = d > _MANY and not steep.any()
+    separate = separate and _mixed_share(curvatures[real], rotation[:, 0], letters) > _MIXED
     if separate:
-        rotation = _by_noise(moments.mean(0), rotation[:, 0], letters)
-    along = np.abs(slopes[: len(edges)] @ rotation[:, 0])[real[: len(edges)]]
-    of_edges = np.flatnonzero(real[: len(edges)])
+        # With the mirrored stencil third derivatives cancel, which would drown weak directions.
+        mirrored = _derivatives(_on_stencil(model, source, -1)[1], d)[1]
+        if not np.isfinite(mirrored.sum()):
+            return None
+        moments = _moments(slopes, (curvatures + mirrored) / 2)[0][real].mean(0)
+        rotation = _by_noise(moments, eigenvectors(moments)[:, -1], letters)
+    of_edges = real[:edges].nonzero()[0]
+    along = np.abs(slopes[of_edges] @ rotation[:, 0])
     changes = (payoffs[:, 1 : 1 + 2 * d] - payoffs[:, :1]) / _NUDGE
+    leaps = np.array([_leap(pieces, inputs) for pieces in filter(None, model.observables.pieces)])
     return Alignment(
         np.ascontiguousarray(rotation),
         float((along / np.sqrt(sizes[of_edges])).min(initial=1.0)),
-        float((np.abs(centre[of_edges, 0]) / along).max(initial=0.0)),
-        np.maximum(np.sqrt((changes**2).sum(1) / 2), np.array(leaps) / 4),
+        float((np.abs(features[of_edges, 0]) / along).max(initial=0.0)),
+        np.maximum(np.sqrt((changes**2).sum(1) / 2), leaps / 4),
         np.abs(payoffs[:, 0]),
-        bool(edges),
+        edges > 0,
         bool(steep.any()),
         separate,
     )
