@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 from sympy import Expr, exp
 
+from numerics.analysis.geometric_averages import geometric_controls
 from numerics.analysis.known_means import KnownMean
 from numerics.core.arrays import Flags, Floats
 from numerics.core.grid import Grid
@@ -28,14 +29,15 @@ _CONSTANT = 1e-6
 
 
 def with_controls(model: Model, grid: Grid, seed: int, load: Loader, target: Target) -> Model:
-    """The model with control variates fitted on this grid, if its method knows any means."""
-    if not (means := model.method.known_means(False)):
+    """The model with control variates fitted on this grid, if any means are known."""
+    twins = geometric_controls(model.problem)
+    if not (means := {**model.method.known_means(False), **twins}):
         return model
     fitted, left = _fitted(model, means, load, grid, seed, _PATHS)
     spread = np.nan_to_num(left.std(1))
     if (spread < _LONG_RUN * target(np.abs(np.nan_to_num(left.mean(1))), spread)).all():
         return fitted
-    more = model.method.known_means(True)
+    more = {**model.method.known_means(True), **twins}
     return _fitted(model, more, load, grid, seed, _MORE_PATHS)[0]
 
 
