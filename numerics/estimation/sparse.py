@@ -30,6 +30,8 @@ _TRANSVERSAL = 0.8
 _REMOTE = 4.0
 #: Sampling ends on its first look at the levels if the spread is below this many tolerances.
 _EASY = 1000
+#: With a spread of this many tolerances, a grid holds most triples of its coordinates in any case.
+_TIGHT = 2e6
 #: Sobol points need about (0.26 spread/tolerance)^1.5 paths of 4 times the coarsest grid's cost,
 #: as measured on the paper's option.
 _SOBOL_SCALE, _SOBOL_POWER, _SOBOL_GRIDS = 0.26, 1.5, 4
@@ -222,7 +224,8 @@ class SparseRun:
         grid = model.method.coarsest.divided(next(self.multiples))
         if _coordinates(model.method, grid) > _MOST_COORDINATES:
             raise UnsuitedError("a path has too many normals")
-        found = alignment_of(model, run.source(replace(model, line=None), grid))
+        tight = bool((self.spread > _TIGHT * self.target).any())
+        found = alignment_of(model, run.source(replace(model, line=None), grid), tight=tight)
         if found is None:
             raise UnsuitedError("the payoffs are flat or undefined near the middle path")
         if found.transversality < _TRANSVERSAL or found.remoteness > _REMOTE:

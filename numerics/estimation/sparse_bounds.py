@@ -91,8 +91,9 @@ def _of_sequence(
             members[m] @ values, seen, bias, certain, fixed, factors, quadrature, error
         )
 
-    # The last difference can be small by luck, so the bias before it sets a floor.
+    # A difference can be small by luck, so the bias before it sets a floor.
+    floors = np.vstack([0 * order, k[:-1] * least[:-1] / ratios[1:, None] ** proved])
     return [
-        candidate(-1, k[-2] * least[-2] / ratios[-1] ** proved, 0 * order),
-        candidate(-2, (1 + k[-1]) * least[-1], (1 + k[-1]) / GROSS),
+        candidate(-1, floors[-1], 0 * order),
+        candidate(-2, np.maximum(floors[-2], (1 + k[-1]) * least[-1]), (1 + k[-1]) / GROSS),
     ]

@@ -1,8 +1,8 @@
 """The sparse grids for the payoffs on one time grid, and their check at random points."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -52,13 +52,21 @@ def _first_batch(dimensions: int, paired: int) -> tuple[Batch, Flags]:
     return batch, (batch.indices.sum(1) <= 1) & ~batch.indices[:, paired:].any(1)
 
 
+def _triples(dimensions: int) -> Iterator[Indices]:
+    """All indices whose levels add up to 3, by their first coordinate."""
+    axes = np.eye(dimensions, dtype=np.int8)
+    for first in range(dimensions):
+        i, j = np.triu_indices(dimensions - first)
+        yield axes[first] + axes[first + i] + axes[first + j]
+
+
 class Term(SparseGrid):
     """A sparse grid for one part of a level's integrand, which takes a path of each source."""
 
     def __init__(
-        self, dimensions: int, f: Callable[[Floats], Floats], sources: list[Source]
+        self, dimensions: int, f: Callable[[Floats], Floats], sources: list[Source], *, tying: bool
     ) -> None:
-        super().__init__(dimensions, sources[0].plan.program.outputs.payoffs, f)
+        super().__init__(dimensions, sources[0].plan.program.outputs.payoffs, f, tying=tying)
         #: Of one point.
         self.cost = sum(source.cost for source in sources)
         self.copies = sum(source.copies for source in sources)
@@ -74,9 +82,12 @@ class Term(SparseGrid):
         rows = self.worst(np.maximum(aim * allowed, self.error / boldest))
         return rows, self.beyond(rows)
 
-    def advance(self, rows: Integers, indices: Indices) -> None:
+    def extend(self, indices: Indices) -> None:
         for start in range(0, len(indices), _AT_ONCE):
             self.add(Batch.of(indices[start : start + _AT_ONCE]))
+
+    def advance(self, rows: Integers, indices: Indices) -> None:
+        self.extend(indices)
         self.settle(rows)
 
 
@@ -88,7 +99,7 @@ class SparseLevel:
         self.source = run.source(replace(model, rotation=alignment.rotation, widened=None), grid)
         #: Along an edge, the first normal is integrated already.
         self.dimensions = self.source.plan.dimensions - alignment.edged
-        self.paired = self.dimensions if alignment.separate else min(self.dimensions, _PAIRED)
+        self.separate = alignment.separate
         self.terms: list[Term] = []
 
     @property
@@ -120,17 +131,21 @@ class SparseLevel:
         That remainder is small, so it needs few of its dearer points.
         """
         full, d = self.source, self.dimensions
+        term = partial(Term, d, tying=self.separate)
         if rough is None or full.line is None:
-            terms = [Term(d, lambda z: self.payoffs(full, z), [full])]
+            terms = [term(lambda z: self.payoffs(full, z), [full])]
         else:
             few = full.along(replace(full.line, nodes=rough))
             terms = [
-                Term(d, lambda z: self.payoffs(few, z), [few]),
-                Term(d, lambda z: self.payoffs(full, z) - self.payoffs(few, z), [full, few]),
+                term(lambda z: self.payoffs(few, z), [few]),
+                term(lambda z: self.payoffs(full, z) - self.payoffs(few, z), [full, few]),
             ]
-        for term in terms:
-            term.scale = terms[0].scale
-            term.add(*_first_batch(d, self.paired))
+        for own in terms:
+            own.scale = terms[0].scale
+            own.add(*_first_batch(d, d if self.separate else min(d, _PAIRED)))
+        # With the noises apart, a product of three normals can hide from all pairs too.
+        for indices in _triples(d) if self.separate else ():
+            terms[0].extend(indices)
         self.terms = terms
 
     def passes_check(self, errors: Floats) -> bool:

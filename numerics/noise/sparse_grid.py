@@ -5,8 +5,9 @@ The grid holds the settled indices, and the open ones just beyond them, whose su
 what is missing. An index opens when, for each of its coordinates, the one a level lower is settled.
 
 That rule takes a surplus to be announced by those below it, which fails for a function of x·y:
-nothing shows along x or y alone. So a pair whose surplus exceeds that of one of its axes is *tied*,
-and an index may then also be reached from the one that is a level lower in both.
+nothing shows along x or y alone. If the first batch holds all pairs, so that none is hidden, a pair
+whose surplus exceeds that of one of its axes is *tied*. An index may then also be reached from the
+one that is a level lower in both.
 """
 
 from collections.abc import Callable
@@ -35,8 +36,10 @@ _TIED = 3
 class SparseGrid:
     """Of a function from points, by coordinate and point, to values, by payoff and point."""
 
-    def __init__(self, dimensions: int, payoffs: int, f: Callable[[Floats], Floats]) -> None:
-        self.f = f
+    def __init__(
+        self, dimensions: int, payoffs: int, f: Callable[[Floats], Floats], *, tying: bool = False
+    ) -> None:
+        self.f, self._tying = f, tying
         self._words = words_of(dimensions)
         self.indices: Indices = np.zeros((0, dimensions), np.int8)
         self.settled = np.zeros(0, bool)
@@ -110,8 +113,9 @@ class SparseGrid:
         rows, columns = rows[suspect], columns[suspect]
         own, below, indices = own[:, suspect], below[:, suspect], batch.indices[rows]
         orders, levels = indices.sum(1), indices.max(1)
-        strong = (own > _TIED * below + noise).any(0) & (orders == 2) & (levels == 1)
-        self._tie(batch.indices, np.unique(rows[strong]), sizes / (noise + 1e-300))
+        if self._tying and not self.points:
+            strong = (own > _TIED * below + noise).any(0) & (orders == 2) & (levels == 1)
+            self._tie(batch.indices, np.unique(rows[strong]), sizes / (noise + 1e-300))
         for step in self._tied[columns].T:
             keys = batch.keys[rows] - step
             found = self._table.rows_of(keys)
@@ -129,9 +133,9 @@ class SparseGrid:
     def _tie(self, indices: Indices, rows: Integers, strengths: Floats) -> None:
         """Tie the strongest of these pairs, as many as there is room for."""
         rows = rows[(-strengths[:, rows].max(0)).argsort(kind="stable")]
-        if not len(rows := rows[: len(self._words) - len(self.ties)]):
+        if not len(rows := rows[: len(self._words)]):
             return
-        self.ties = np.concatenate([self.ties, indices[rows].nonzero()[1].reshape(-1, 2)])
+        self.ties = entries_of(indices[rows])[1].reshape(-1, 2)
         order = self.ties.ravel().argsort(kind="stable")
         ends, keys = self.ties.ravel()[order], self._words[self.ties].sum(1)[order // 2]
         ranks = np.arange(len(ends)) - ends.searchsorted(ends)

@@ -22,6 +22,8 @@ _STEEP = 10
 #: curvature joins two of them. On the paper's option (0.84) that saves nothing with 30 coordinates
 #: and three points in five with 60. On oscillators (under 0.5) it hides much from the surpluses.
 _MANY, _MIXED = 30, 2 / 3
+#: All triples of coordinates must then be evaluated, which beyond this takes 2 million points.
+_TOO_MANY = 120
 #: Magnifying the moments by more than the inverse of this would show the back ends' last bits.
 _LEAST_REST = 1e-4
 
@@ -100,8 +102,11 @@ def _moments(slopes: Floats, curvatures: Floats) -> tuple[Floats, Floats]:
     return moments / sizes[:, None, None], sizes
 
 
-def alignment_of(model: Model, source: Source) -> Alignment | None:
-    """None if a path goes wrong, or nothing varies to second order."""
+def alignment_of(model: Model, source: Source, *, tight: bool) -> Alignment | None:
+    """None if a path goes wrong, or nothing varies to second order.
+
+    Only for a `tight` tolerance may the noises be kept apart.
+    """
     d, construction, layout = source.plan.dimensions, source.plan.construction, model.method.layout
     payoffs, features, edges, inputs = _on_stencil(model, source, 1)
     if not np.isfinite(features.sum() + payoffs.sum()):
@@ -118,7 +123,7 @@ def alignment_of(model: Model, source: Source) -> Alignment | None:
         return None
     rotation = eigenvectors(moments[real].mean(0))[:, ::-1]
     letters = construction.rows % layout.width % layout.letters
-    separate = d > _MANY and not steep.any()
+    separate = tight and _MANY < d <= _TOO_MANY and not steep.any()
     separate = separate and _mixed_share(curvatures[real], rotation[:, 0], letters) > _MIXED
     if separate:
         # With the mirrored stencil third derivatives cancel, which would drown weak directions.

@@ -1,7 +1,7 @@
 """Runs to a tolerance by sparse grids, and the cases that they must leave to sampling."""
 
 from concurrent.futures import ThreadPoolExecutor
-from math import cosh, exp
+from math import cos, cosh, exp, tan
 
 import numpy as np
 import pytest
@@ -10,6 +10,7 @@ from scipy.stats import norm
 from freelie import InputError
 from numerics import load_problem, simulate
 from numerics.estimation.sparse_bounds import candidates
+from numerics.estimation.sparse_levels import SparseLevel
 
 OPTION = 0.06047364227
 
@@ -20,6 +21,40 @@ def test_the_papers_option(tol):
     assert (result.status, result.quadrature) == ("converged", "sparse")
     assert abs(result["call"].value - OPTION) <= result["call"].error <= tol
     assert "sparse grid, because" in str(result)
+
+
+@pytest.fixture
+def apart(monkeypatch):
+    """Keep the noises apart on small grids too, and list the levels on which that is done."""
+    monkeypatch.setattr("numerics.estimation.sparse._TIGHT", 0)
+    monkeypatch.setattr("numerics.variance.alignment._MANY", 10)
+    found, start = [], SparseLevel.start
+
+    def recorded(level, rough):
+        found.extend([level] * level.separate)
+        start(level, rough)
+
+    monkeypatch.setattr(SparseLevel, "start", recorded)
+    return found
+
+
+def test_the_papers_option_with_the_noises_apart(apart):
+    result = simulate("heston_asian", tol=1e-7)
+    assert (result.status, result.quadrature) == ("converged", "sparse")
+    assert abs(result["call"].value - OPTION) <= result["call"].error
+    assert [len(level.terms) for level in apart] == [2, 2]
+    assert all(len(level.terms[0].ties) for level in apart)
+
+
+@pytest.mark.parametrize("kept_apart", [False, True])
+@pytest.mark.parametrize(("c", "tol"), [(0.1, 1e-4), (0.1, 2e-5), (0.01, 1e-5)])
+def test_levys_area_beside_a_trend(sde, request, kept_apart, c, tol):
+    """Its products of pairs are small enough to hide behind the trend's surpluses."""
+    if kept_apart:
+        request.getfixturevalue("apart")
+    problem = sde(f"exp(X/2 + {c}*A)", dX="dW1", dY="dW2", dA="X*dW2 - Y*dW1")
+    found = simulate(problem, tol=tol, quadrature="sparse")["f"]
+    assert abs(found.value - exp(tan(c) / (8 * c)) / cos(c)) <= found.error
 
 
 def test_back_ends_and_executors_agree(backend):
@@ -93,6 +128,15 @@ def test_the_bias_follows_the_order_that_is_seen_up_to_the_proved_one(order):
     assert finest.error >= 0.999 * 4.0**-order
     assert checked.error >= 0.999 * 3.0**-order
     assert order > 3 or finest.error == pytest.approx(4.0**-order, rel=0.01)
+
+
+def test_a_bias_at_its_turning_point_is_not_taken_for_none():
+    """These are the biases of the paper's option, before the fourth is known well."""
+    steps, biases = np.array([1.0, 2, 3, 4]), np.array([[-5.67e-7], [2.84e-8], [2.82e-8], [1.7e-8]])
+    errors = np.array([[1e-9], [1e-9], [1e-9], [1e-8]])
+    with np.errstate(all="ignore"):
+        _, checked = candidates(steps, biases, errors, 2, 3)
+    assert checked.value <= checked.error
 
 
 def test_romberg_and_a_stall():

@@ -15,7 +15,7 @@ def converged(f, dimensions, tol, paired=False):
         calls.append(points)
         return np.atleast_2d(f(points))
 
-    grid = SparseGrid(dimensions, len(counted(np.zeros((dimensions, 1)))), counted)
+    grid = SparseGrid(dimensions, len(counted(np.zeros((dimensions, 1)))), counted, tying=paired)
     axes = np.eye(dimensions + 1, dimensions, -1, dtype=np.int8)
     i, j = np.triu_indices(dimensions * paired)
     first = Batch.of(np.vstack([axes, axes[1 + i] + axes[1 + j]]))
