@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,7 +62,7 @@ class Plan:
     def sobol_dimensions(self) -> int:
         return min(self.dimensions, SOBOL_DIMENSIONS) if self.sampler == "sobol" else 0
 
-    @property
+    @cached_property
     def cost(self) -> int:
         """Roughly the number of arithmetic operations in one path."""
         _, count, steps = self.construction.stages[1].tolist()

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 from math import inf, log2
 
 import numpy as np
@@ -45,6 +46,9 @@ _WHOLE_RUN = 8
 #: beyond the second. Sampling's is the worse guess, and too low where sparse grids are slow too. On
 #: those problems any first number from 0.5 to 0.9 came within 4% of always choosing the faster.
 _PROMISING, _HOPELESS = 2 / 3, 4
+#: The errors, in tolerances, to which the first three levels are refined before the bound is looked
+#: at. With them it is about met, if the bias is small.
+_LOOSEST = (1 / 4, 1 / 2, 5 / 4)
 #: The share of the tolerance for the bias, before a finer level is added; and for the line.
 _BIAS_SHARE, _LINE_SHARE = 0.6, 0.2
 #: The line starts with about a node for each digit that is asked for, as suits a volatility of 20%.
@@ -94,7 +98,8 @@ class SparseRun:
     """Add levels and indices until the bound holds, or raise `UnsuitedError`."""
 
     def __init__(self, run: Run, model: Model) -> None:
-        self.run, self.model = run, model
+        #: The second gains a line, if a payoff has an edge.
+        self.run, self.plain, self.model = run, model, model
         self.levels: list[SparseLevel] = []
         self.far_out = False
         self.spread = self.line_error = np.zeros(len(run.names))
@@ -114,10 +119,11 @@ class SparseRun:
         self.levels, self.multiples = [], iter(_MULTIPLES[dropped:])
         first = self._add_level()
         self.target = self._target(first.value)
+        self._require_explained()
         self._require_promising(first)
-        self._refine(first, self.target / 4)
-        self._refine(self._add_level(), self.target / 2)
-        self._add_level()
+        self._refine(first, self.target * _LOOSEST[0])
+        self._refine(self._add_level(), self.target * _LOOSEST[1])
+        self._refine(self._add_level(), self.target * _LOOSEST[2])
         prior, proved = log2(self.model.method.rates.continuous), self.model.method.weak_order
         while True:
             values = np.array([level.value for level in self.levels])
@@ -225,14 +231,15 @@ class SparseRun:
         if _coordinates(model.method, grid) > _MOST_COORDINATES:
             raise UnsuitedError("a path has too many normals")
         tight = bool((self.spread > _TIGHT * self.target).any())
-        found = alignment_of(model, run.source(replace(model, line=None), grid), tight=tight)
+        plain = run.source(self.plain, grid)
+        found = alignment_of(self.plain, plain, tight=tight)
         if found is None:
             raise UnsuitedError("the payoffs are flat or undefined near the middle path")
         if found.transversality < _TRANSVERSAL or found.remoteness > _REMOTE:
             raise UnsuitedError("no one normal leads to all the payoffs' kinks")
         if not self.levels:
             self._require_long_run(found)
-        level = SparseLevel(run, model, grid, found)
+        level = SparseLevel(run, model, grid, plain, found)
         if found.edged and not self.levels:
             self._choose_line(level, found)
         level.start(self.rough_nodes)
@@ -244,20 +251,20 @@ class SparseRun:
         return level
 
     def _first_target(self, found: Alignment) -> Floats:
-        return self._target(np.maximum(found.size, found.spread / 4))
+        return self._target(np.maximum(found.size, self.spread / 4))
 
     def _require_long_run(self, found: Alignment) -> None:
-        self.spread = found.spread
+        self.spread = found.spread()
         easy = (self.spread < _EASY * self._first_target(found)).all()
         if easy and not (self.forced or found.steep):
             raise UnsuitedError("they reach this tolerance at once")
 
     def _choose_line(self, level: SparseLevel, found: Alignment) -> None:
         """Give the model and this level the line with the fewest nodes that are enough."""
-        z = np.random.default_rng(0).standard_normal((level.dimensions, _LINE_POINTS))
+        z = _trial_points(level.dimensions)
 
         def line_with(nodes: int) -> Line:
-            return Line(nodes, self.model.observables.pieces, bare=True)
+            return Line(nodes, self.plain.observables.pieces, bare=True)
 
         def values_with(nodes: int) -> Floats:
             return level.payoffs(level.source.along(line_with(nodes)), z)
@@ -283,6 +290,11 @@ class SparseRun:
             if ((values_with(few) - values).std(1) <= _ROUGH_SHARE * values.std(1)).all()
         )
         self.rough_nodes = next(fits, None) if nodes >= _MANY_NODES else None
+
+
+@lru_cache(maxsize=8)
+def _trial_points(dimensions: int) -> Floats:
+    return np.random.default_rng(0).standard_normal((dimensions, _LINE_POINTS))
 
 
 def _excess(term: Term, allowed: Floats) -> float:

@@ -12,6 +12,7 @@ from numerics.estimation.run import Run
 from numerics.execution.model import Model
 from numerics.execution.sources import Source
 from numerics.execution.values import values_at
+from numerics.noise.construction import construct
 from numerics.noise.hermite_blocks import Batch, Indices
 from numerics.noise.sparse_grid import SparseGrid
 from numerics.variance.alignment import Alignment
@@ -21,8 +22,10 @@ from numerics.variance.alignment import Alignment
 _BOLDEST = 30
 #: What opens in a round adds to the error again, so it aims at this share of what is allowed.
 _AIM = 0.75
-#: A round of fewer operations than this costs less than the Python around it. It aims twice as low.
+#: A round of fewer operations than this costs less than the Python around it.
 NEGLIGIBLE_WORK = 2e7
+#: The less a grid has of that, the lower it aims, by up to this factor, to save itself a round.
+_FURTHEST = 4
 #: Beyond this many, a tenth of a second's, it is too costly to overshoot. The error is then divided
 #: by at most the first number, and the second is the aim.
 _LARGE_WORK, _CAUTIOUS = 4e9, (2.5, 0.85)
@@ -30,8 +33,8 @@ _LARGE_WORK, _CAUTIOUS = 4e9, (2.5, 0.85)
 _CHECK_SHARE, _CHECK_PAIRS = 1 / 32, (128, 1 << 13)
 #: A sound grid fails by this many standard errors once in 10,000 checks, which only costs time.
 _CHECK_SIGMAS = 4.0
-#: All pairs of this many coordinates are tried at once, which is a millisecond's work.
-_PAIRED = 20
+#: All pairs of this many coordinates are tried at once, which costs about as much as a round.
+_PAIRED = 30
 #: Indices that are evaluated together. Their points then take some megabytes.
 _AT_ONCE = 2048
 
@@ -78,8 +81,8 @@ class Term(SparseGrid):
     def next_round(self, allowed: Floats) -> tuple[Integers, Indices]:
         """The indices to settle towards this error, and those that then open."""
         boldest, aim = _CAUTIOUS if self.work > _LARGE_WORK else (_BOLDEST, _AIM)
-        aim /= 1 + (self.work < NEGLIGIBLE_WORK)
-        rows = self.worst(np.maximum(aim * allowed, self.error / boldest))
+        further = min(1 + NEGLIGIBLE_WORK // self.work, _FURTHEST)
+        rows = self.worst(np.maximum(aim * allowed, self.error / boldest) / further)
         return rows, self.beyond(rows)
 
     def extend(self, indices: Indices) -> None:
@@ -94,9 +97,13 @@ class Term(SparseGrid):
 class SparseLevel:
     """The value is the sum of its terms', and so is the error."""
 
-    def __init__(self, run: Run, model: Model, grid: Grid, alignment: Alignment) -> None:
-        self.run, self.grid = run, grid
-        self.source = run.source(replace(model, rotation=alignment.rotation, widened=None), grid)
+    def __init__(
+        self, run: Run, model: Model, grid: Grid, plain: Source, alignment: Alignment
+    ) -> None:
+        """`plain` is the source on this grid with no rotation and no line."""
+        self.run, self.grid, method = run, grid, model.method
+        turned = construct(grid, method.layout, method.mixing, alignment.rotation, None)
+        self.source = replace(plain, plan=replace(plain.plan, construction=turned), line=model.line)
         #: Along an edge, the first normal is integrated already.
         self.dimensions = self.source.plan.dimensions - alignment.edged
         self.separate = alignment.separate

@@ -88,7 +88,7 @@ def _roots(rule: Rule, values: Floats) -> tuple[Flags, list[Floats]]:
     while (first := ranks.max(0)).any():
         k = nodes + 1 - np.maximum(first, 1).astype(np.int64)
         places = k * count + points
-        ranks.put(places, 0)
+        ranks.ravel()[places] = 0
         low, high = rule.posts[k], rule.posts[k + 1]
         below, above = heights.take(places), heights.take(places + count)
         z = low + (high - low) * below / (below - above)

@@ -1,9 +1,11 @@
-"""Payoffs at given points, computed by the same workers as any other block."""
+"""Payoffs at given points."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from numerics.backends.plan import Block, Outcome
-from numerics.core.arrays import Floats
+from numerics.core.arrays import Floats, Integers
 from numerics.execution.sources import Source
 from numerics.execution.workers import Job, Workers
 
@@ -22,16 +24,29 @@ class _Table:
         self.values[:, first : first + values.shape[1]] = values
 
 
-def values_at(workers: Workers, source: Source, normals: Floats) -> Floats:
-    """By payoff and point, from the normals by coordinate and point. Missing first ones are 0."""
-    count, size, keys = normals.shape[1], source.block_size, np.zeros(1, np.uint64)
-
-    def block_from(first: int) -> tuple[int, Block]:
-        own = normals[:, first : first + size]
+def _blocks(
+    source: Source, normals: Floats, recorded: Integers | None = None
+) -> Iterator[tuple[int, Block]]:
+    """Each with its first point. Normals are by coordinate and point; missing first ones are 0."""
+    for first in range(0, normals.shape[1], source.block_size):
+        own = normals[:, first : first + source.block_size]
         if missing := source.plan.dimensions - len(own):
             own = np.concatenate([np.zeros((missing, own.shape[1])), own])
-        return first, Block(keys, 0, own.shape[1], own[:, None])
+        yield first, Block(np.zeros(1, np.uint64), 0, own.shape[1], own[:, None], recorded)
 
-    table = _Table(source.plan.program.outputs.payoffs, count)
-    workers.run([Job(source, table, map(block_from, range(0, count, size)))])
+
+def values_at(workers: Workers, source: Source, normals: Floats) -> Floats:
+    """By payoff and point, computed by the same workers as any other block."""
+    table = _Table(source.plan.program.outputs.payoffs, normals.shape[1])
+    workers.run([Job(source, table, _blocks(source, normals))])
     return table.values
+
+
+def ends_at(source: Source, normals: Floats) -> tuple[Floats, Floats]:
+    """The payoffs, and the final states and trackers, each by point. For a few points only."""
+    blocks = _blocks(source, normals, np.array([source.plan.steps]))
+    outcomes = [source.outcome(block) for _, block in blocks]
+    return (
+        np.concatenate([outcome.payoffs[:, 0] for outcome in outcomes], 1),
+        np.concatenate([outcome.record[-1, :, 0] for outcome in outcomes], 1),
+    )

@@ -93,6 +93,10 @@ class Program:
     #: Whether a tracker takes in the dates.
     dated: bool
 
+    def __hash__(self) -> int:
+        """Of a few fields, since a program is looked up for every grid and can be very long."""
+        return hash((self.cost, self.parameters, self.states, self.outputs))
+
     @property
     def size(self) -> int:
         """The number of states and trackers."""

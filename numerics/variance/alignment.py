@@ -1,5 +1,6 @@
 """The coordinates in which a sparse grid needs fewest points, from derivatives at the origin."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -10,8 +11,8 @@ from numerics.core.arrays import Floats, Integers
 from numerics.core.lanes import ARRAYS
 from numerics.execution.model import Model
 from numerics.execution.sources import Source
+from numerics.execution.values import ends_at
 from numerics.stepping.observables import SmoothPieces
-from numerics.variance.pilot import PILOT, small_run
 from numerics.variance.rotation import eigenvectors
 
 #: The nudge of the normals. A long one sees the shape that the nodes will, and little rounding.
@@ -35,8 +36,8 @@ class Alignment:
     transversality: float
     #: The most standard deviations that an edge is from the origin, by its slope.
     remoteness: float
-    #: By payoff: a rough standard deviation, and its size at the origin.
-    spread: Floats
+    #: By payoff: a rough standard deviation, computed when called, and its size at the origin.
+    spread: Callable[[], Floats]
     size: Floats
     #: Whether any payoff has a kink or a jump.
     edged: bool
@@ -51,7 +52,7 @@ def _stencil(d: int) -> tuple[Floats, Integers, Integers]:
     """The origin, each coordinate up, each down, and each pair up."""
     i, j = np.triu_indices(d, 1)
     unit = _NUDGE * np.eye(d)
-    return np.hstack([np.zeros((d, 1)), unit, -unit, unit[:, i] + unit[:, j]])[:, None], i, j
+    return np.hstack([np.zeros((d, 1)), unit, -unit, unit[:, i] + unit[:, j]]), i, j
 
 
 def _derivatives(features: Floats, d: int) -> tuple[Floats, Floats]:
@@ -68,8 +69,8 @@ def _derivatives(features: Floats, d: int) -> tuple[Floats, Floats]:
 def _on_stencil(model: Model, source: Source, sign: int) -> tuple[Floats, Floats, int, list[Any]]:
     """The payoffs; their smooth features; how many of those, which come first, are edges; and
     the inputs of the payoffs' pieces."""
-    outcome = small_run(source, 0, PILOT, sign * _stencil(source.plan.dimensions)[0])
-    inputs, payoffs = [*source.plan.parameters, *outcome.record[0, :, 0]], outcome.payoffs[:, 0]
+    payoffs, final = ends_at(source, sign * _stencil(source.plan.dimensions)[0])
+    inputs = [*source.plan.parameters, *final]
     edges: list[Floats] = []
     smooth: list[Floats] = []
     for pieces in filter(None, model.observables.pieces):
@@ -134,13 +135,17 @@ def alignment_of(model: Model, source: Source, *, tight: bool) -> Alignment | No
         rotation = _by_noise(moments, eigenvectors(moments)[:, -1], letters)
     of_edges = real[:edges].nonzero()[0]
     along = np.abs(slopes[of_edges] @ rotation[:, 0])
-    changes = (payoffs[:, 1 : 1 + 2 * d] - payoffs[:, :1]) / _NUDGE
-    leaps = np.array([_leap(pieces, inputs) for pieces in filter(None, model.observables.pieces)])
+
+    def spread() -> Floats:
+        changes = (payoffs[:, 1 : 1 + 2 * d] - payoffs[:, :1]) / _NUDGE
+        leaps = [_leap(pieces, inputs) / 4 for pieces in filter(None, model.observables.pieces)]
+        return np.asarray(np.maximum(np.sqrt((changes**2).sum(1) / 2), leaps))
+
     return Alignment(
         np.ascontiguousarray(rotation),
         float((along / np.sqrt(sizes[of_edges])).min(initial=1.0)),
         float((np.abs(features[of_edges, 0]) / along).max(initial=0.0)),
-        np.maximum(np.sqrt((changes**2).sum(1) / 2), leaps / 4),
+        spread,
         np.abs(payoffs[:, 0]),
         edges > 0,
         bool(steep.any()),
