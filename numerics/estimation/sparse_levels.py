@@ -33,8 +33,8 @@ _LARGE_WORK, _CAUTIOUS = 4e9, (2.5, 0.85)
 _CHECK_SHARE, _CHECK_PAIRS = 1 / 32, (128, 1 << 13)
 #: A sound grid fails by this many standard errors once in 10,000 checks, which only costs time.
 _CHECK_SIGMAS = 4.0
-#: All pairs of this many coordinates are tried at once, which costs about as much as a round.
-_PAIRED = 30
+#: All pairs of this many coordinates are tried at once, which is a millisecond's work.
+_PAIRED = 20
 #: Indices that are evaluated together. Their points then take some megabytes.
 _AT_ONCE = 2048
 
