@@ -1,6 +1,6 @@
 """The entry point of the simulator."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from os import PathLike
 from typing import Any
@@ -12,9 +12,11 @@ from numerics.analysis.preparation import prepared
 from numerics.estimation.fixed import run_fixed
 from numerics.estimation.result import Progress, Simulation
 from numerics.estimation.run import Run
+from numerics.estimation.sensitivities import differentiated
 from numerics.estimation.settings import Settings
 from numerics.estimation.tolerance import run_to_tolerance
 from numerics.execution.executors import executor_for
+from numerics.problems.derivatives import requests_of, undifferentiated
 from numerics.problems.problem import Problem, load_problem
 
 DEFAULT_MAX_SECONDS = 60.0
@@ -23,8 +25,8 @@ DEFAULT_MAX_SECONDS = 60.0
 def simulate(
     problem: Problem | str | PathLike[str],
     *,
-    tol: float | None = None,
-    rtol: float | None = None,
+    tol: float | Mapping[str, float] | None = None,
+    rtol: float | Mapping[str, float] | None = None,
     steps: int | None = None,
     paths: int | None = None,
     replicates: int | None = None,
@@ -42,6 +44,7 @@ def simulate(
     progress: Callable[[Progress], None] | None = None,
     quadrature: str = "auto",
     smoothing: bool = True,
+    wrt: object = None,
 ) -> Simulation:
     """The expectations of a problem, given as a `Problem`, a file or a built-in name.
 
@@ -50,7 +53,8 @@ def simulate(
     (True, 0.06)
 
     To a tolerance (the default, at a relative 1e-3), all else is chosen:
-        tol, rtol: every error must be at most max(tol, rtol·|value|).
+        tol, rtol: every error must be at most max(tol, rtol·|value|). Either may be a table by the
+            results' names, with "*" for the others.
         max_seconds: return the estimates so far after this long; 60 by default.
         quadrature: `sampling`, `sparse` (a sparse grid wherever one is sound) or `auto`.
         smoothing: whether the payoffs may be integrated along one normal.
@@ -62,6 +66,8 @@ def simulate(
         romberg, fujiwara: combine `steps`, twice as many, and so on, `levels` (2) grids in all.
 
     Either way:
+        wrt: a parameter, a state (for its initial value) or T, or a list of them. The derivative
+            of each expectation f by each is added as the result `df/dNAME`.
         scheme: `nn3`, `nn`, `qe`, `boundary`, or any other for `verify.verified_scheme`.
         rk: the Runge-Kutta method of the flows; anything that `verify.verified_tableau` takes.
         sampler: `sobol` or `random`.
@@ -84,10 +90,16 @@ def simulate(
             f"{loaded.name} has no expectations. Add one, such as mean = "
             f'"{loaded.sde.states[0].name}" under [expectations].'
         )
+    requests = requests_of(loaded, wrt)
+    simulated = run_to_tolerance if steps is None else run_fixed
     # Paths that overflow are expected, and are counted.
     with executor_for(executor) as pool, np.errstate(all="ignore"):
-        run = Run(prepared(loaded), settings, pool, progress)
+        differenced = any(request.by for request in requests)
+        plain = undifferentiated(loaded, requests) if differenced else loaded
+        run = Run(prepared(plain), settings, pool, progress)
         try:
-            return run_to_tolerance(run) if steps is None else run_fixed(run)
+            if not differenced:
+                return simulated(run)
+            return differentiated(run, plain, requests, simulated)
         finally:
             run.workers.close()

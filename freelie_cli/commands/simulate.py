@@ -8,19 +8,42 @@ from freelie_cli.problem_options import add_machine, add_problem, count, problem
 EXAMPLES = (
     "freelie simulate heston_asian --tol 1e-5",
     "freelie simulate heston --set rho=-0.7 --rtol 1e-3",
+    "freelie simulate black_scholes --wrt S --wrt sigma --rtol dcall/dS=1e-5",
     "freelie simulate heston_asian --scheme nn --rk butcher5 --steps 2 --paths 2^16 --romberg",
 )
 _PASSED_ON = (
-    *("tol", "rtol", "max_seconds", "steps", "paths", "replicates", "romberg", "fujiwara"),
+    *("wrt", "max_seconds", "steps", "paths", "replicates", "romberg", "fujiwara"),
     *("levels", "scheme", "rk", "sampler", "seed", "backend", "threads", "quadrature", "smoothing"),
 )
 
 
+def _tolerance(text: str) -> tuple[str, float]:
+    name, _, number = text.rpartition("=")
+    try:
+        return name.strip() or "*", float(number)
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"{text[:40]!r} is not a number such as 1e-4, or a result's name with one: call=1e-4"
+        ) from None
+
+
 def configure(parser: argparse.ArgumentParser) -> None:
     add_problem(parser)
+    parser.add_argument(
+        "--wrt",
+        action="append",
+        metavar="NAME",
+        help="add each expectation's derivative by a parameter, an initial value or T; repeatable",
+    )
     adaptive = parser.add_argument_group("to a tolerance (the default, at a relative 1e-3)")
-    adaptive.add_argument("--tol", type=float, help="absolute tolerance")
-    adaptive.add_argument("--rtol", type=float, help="relative tolerance")
+    for flag, kind in (("--tol", "absolute"), ("--rtol", "relative")):
+        adaptive.add_argument(
+            flag,
+            type=_tolerance,
+            action="append",
+            metavar="[NAME=]TOL",
+            help=f"{kind} tolerance, of all results or of one; may be repeated",
+        )
     adaptive.add_argument(
         "--max-seconds",
         type=float,
@@ -55,6 +78,9 @@ def run(args: argparse.Namespace) -> int:
     from numerics import simulate
 
     options = {name: getattr(args, name) for name in _PASSED_ON}
+    for name in ("tol", "rtol"):
+        given = dict(getattr(args, name) or ())
+        options[name] = given if given.keys() - {"*"} else given.get("*")
     with progress_line() as show:
         result = simulate(problem_of(args), executor=args.cluster, progress=show, **options)
     for warning in result.warnings:

@@ -4,7 +4,7 @@ These are the means of states with an affine drift, and of exponentials of sums 
 discount factor or a price written by its logarithm (Duffie, Pan and Singleton 2000).
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import combinations
@@ -184,47 +184,56 @@ class _AffineModel:
             (expm(self.motion * np.array(times)[:, None, None])[:, row] @ self.start).mean()
         )
 
-    def exponential(self, exponent: Expr) -> float:
+    def exponentials(self, parts: Sequence[Expr]) -> dict[Expr, float]:
         """E[exp(u·X_T)] = exp(u(T)·X_0), where u solves Riccati's equation; NaN if it cannot."""
-        if not (terms := _affine(exponent, self.equations)):
-            return np.nan
-        u = self.numbers(terms)
-        reached = u != 0
-        for _ in u:
+        means = self._riccati([part.args[0] for part in parts]) if parts else []
+        if len(parts) > 1 and not np.isfinite(means).all():  # one that fails takes all with it
+            means = [self._riccati([part.args[0]])[0] for part in parts]
+        return dict(zip(parts, means, strict=True))
+
+    def _riccati(self, exponents: Sequence[Expr]) -> list[float]:
+        unknown, forms = [np.nan] * len(exponents), [_affine(e, self.equations) for e in exponents]
+        if not all(forms):
+            return unknown
+        start = np.array([self.numbers(terms) for terms in forms if terms])
+        reached = np.asarray((start != 0).any(0))
+        for _ in reached:
             reached |= reached @ (self.system != 0)
         correlation = np.array(self.problem.correlation)
-        loadings = np.zeros((1 + len(self.factors), len(u), len(correlation)))
+        loadings = np.zeros((1 + len(self.factors), len(reached), len(correlation)))
         for i in np.flatnonzero(reached[:-1]).tolist():
             if i not in self.rows or not (own := self.rows[i].loadings):
-                return np.nan
+                return unknown
             loadings[:, i] = [self.numbers(part) for part in own]
         if any((a @ correlation @ b.T).any() for a, b in combinations(loadings, 2)):
-            return np.nan
+            return unknown
         covariances = loadings @ correlation @ loadings.swapaxes(1, 2)
         jumps = []
         for jump in self.equations.jumps:
             sizes = tuple(e * int(r) for e, r in zip(jump.drawn_sizes, reached, strict=False))
             if any(map(self.equations.moves, sizes)):
-                return np.nan
+                return unknown
             if any(e != 0 for e in sizes):
                 jumps.append((self.numbers((jump.rate,))[0], averager(self.whole, sizes)))
 
-        def rate(_: float, u: Floats) -> Floats:
+        def rate(_: float, flat: Floats) -> Floats:
+            u = flat.reshape(start.shape)
             change = u @ self.system
-            change[[-1, *self.factors]] += covariances @ u @ u / 2
+            change[:, [-1, *self.factors]] += ((u @ covariances) * u).sum(-1).T / 2
             for intensity, mean in jumps:
-                change[-1] += intensity * mean(lambda sizes: np.expm1(u[:-1] @ sizes)).item()
-            return change
+                change[:, -1] += intensity * mean(lambda sizes: np.expm1(u[:, :-1] @ sizes))
+            return np.asarray(change.ravel())
 
-        if not np.isfinite(rate(0, u)).all():
-            return np.nan
-
-        if np.abs(rate(0, u)[:-1]).max() < 1e-15:  # a discounted price is a martingale
-            return float(np.exp(u @ self.start + rate(0, u)[-1] * self.problem.horizon))
+        first, horizon = rate(0, start.ravel()).reshape(start.shape), self.problem.horizon
+        if not np.isfinite(first).all():
+            return unknown
+        if np.abs(first[:, :-1]).max() < 1e-15:  # a discounted price is a martingale
+            return [*np.exp(start @ self.start + first[:, -1] * horizon).tolist()]
         from scipy.integrate import solve_ivp
 
-        solved = solve_ivp(rate, (0, self.problem.horizon), u, "DOP853", rtol=1e-12, atol=1e-13)
-        return float(np.exp(solved.y[:, -1] @ self.start)) if solved.success else np.nan
+        solved = solve_ivp(rate, (0, horizon), start.ravel(), "DOP853", rtol=1e-12, atol=1e-13)
+        ends = solved.y[:, -1].reshape(start.shape)
+        return [*np.exp(ends @ self.start).tolist()] if solved.success else unknown
 
 
 def known_means(
@@ -242,7 +251,7 @@ def known_means(
     at_the_end = [e.xreplace(dict.fromkeys(functionals, Symbol("@functional"))) for e in written]
     exponentials = [p for p in parts_of(at_the_end) if p.func is exp and equations.moves(p)]
     exponentials = [p for p in exponentials if not p.has(Symbol("@functional"))]
-    means = {part: model.exponential(part.args[0]) for part in exponentials[:_MOST]}
+    means = model.exponentials(exponentials[:_MOST])
     means = {part: mean for part, mean in means.items() if np.isfinite(mean)}
     rest = [e.xreplace(dict.fromkeys(means, Integer(1))) for e in at_the_end]
     for state, row in known.items():
@@ -256,6 +265,6 @@ def known_means(
     light = {*suggested, *(x for x, row in known.items() if model.rows[row].loadings)} - {
         *exponentials
     }
-    means |= {part: model.exponential(part.args[0]) for part in suggested}
+    means |= model.exponentials(suggested)
     found = [(part, mean) for part, mean in means.items() if np.isfinite(mean)]
     return {part: KnownMean(mean, part not in light) for part, mean in found[:_MOST]}

@@ -1,6 +1,6 @@
 """The times at which steps end."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -45,6 +45,15 @@ class Grid:
     def divided(self, parts: int) -> "Grid":
         """With each step cut into this many."""
         return replace(self, counts=tuple(parts * count for count in self.counts))
+
+    def moved(self, old: Sequence[float], new: Sequence[float]) -> "Grid":
+        """With the `new` knots, from 0 to the horizon, in the place of the `old` ones."""
+        if len(old) == len(new):
+            return replace(self, knots=tuple(np.interp(self.knots, old, new).tolist()))
+        middles = (np.array(new[1:]) + new[:-1]) / 2 * old[-1] / new[-1]
+        lengths = (np.diff(self.knots) / self.counts)[np.searchsorted(self.knots, middles) - 1]
+        counts = np.maximum(np.diff(new) * old[-1] / new[-1] / lengths, 1).round().astype(int)
+        return Grid(tuple(new), tuple(counts.tolist()), self.halvings)
 
     def by_stage(self) -> list["Grid"]:
         return [

@@ -114,6 +114,7 @@ def _run(run: Run, method: Method, grid: Grid) -> tuple[Simulation, bool]:
     levels: list[tuple[Source, Tally]] = []
     status: Status = "fixed"
     try:
+        model = run.sized(run.differenced(model, grids[-1]), paths * sum(g.steps for g in grids))
         # The pilot follows some hundreds of paths, which only a much longer run repays.
         if settings.sampler == "sobol" and paths >= 4096 and model.fits(grids[-1]):
             model, pilot = run.piloted(model, grids[-1], thorough=paths >= 1 << 16)

@@ -16,7 +16,7 @@ Status = Literal["converged", "fixed", "doubtful", "refused", "out of time", "in
 
 @dataclass(frozen=True)
 class Estimate:
-    """One expectation. `value` is NaN only if no path was valid."""
+    """One expectation. `value` is NaN only if no path was valid, or a derivative was refused."""
 
     value: float
     #: A bound on the distance to the true value that holds with at least 95% confidence,
@@ -35,7 +35,7 @@ class Estimate:
     def __str__(self) -> str:
         spread = self.error or self.standard_error
         if not math.isfinite(self.value):
-            return "no valid path"
+            return "no value"
         text = f"{self.value:.12g}"
         if spread:
             place = math.floor(math.log10(spread)) - 1  # of the error's second digit
@@ -86,6 +86,8 @@ class Simulation:
     quadrature_reason: str = ""
     #: How the payoffs were integrated along one normal, if they were.
     smoothing: str | None = None
+    #: How the derivatives were found, if there are any.
+    differentiation: str | None = None
 
     @property
     def converged(self) -> bool:
@@ -104,6 +106,7 @@ class Simulation:
         points = "sparse grid" if self.quadrature == "sparse" else f"{self.sampler} points"
         how = [f"{points}, because {self.quadrature_reason}"] if self.quadrature_reason else []
         how += [f"smoothed {self.smoothing}"] if self.smoothing else []
+        how += [f"differentiated {self.differentiation}"] if self.differentiation else []
         return [
             state,
             f"{method}, chosen because {self.reason}",

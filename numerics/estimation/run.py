@@ -11,6 +11,7 @@ from numerics.backends.plan import OutOfTimeError
 from numerics.core.grid import Grid
 from numerics.estimation.result import Estimate, Progress, Simulation, Status
 from numerics.estimation.settings import Settings
+from numerics.estimation.targets import Targets
 from numerics.execution.model import Model
 from numerics.execution.sources import Source
 from numerics.execution.tally import Tally
@@ -31,8 +32,11 @@ class Run:
         executor: Any = None,
         progress: Callable[[Progress], None] | None = None,
     ) -> None:
-        self.problem, self.settings = problem, settings
-        self.names = list(problem.expectations)
+        self.problem, self.names = problem, list(problem.expectations)
+        targets = settings.targets or Targets.of(self.names, settings.tol, settings.rtol)
+        self.settings = replace(settings, targets=targets)
+        #: Gives a model the copies that its derivatives need, tuned on a grid.
+        self.differenced: Callable[[Model, Grid], Model] = lambda model, _: model
         self.estimates = [Estimate(np.nan, None, None)] * len(self.names)
         #: The value of `workers.paths` at which the work will be done, where that is known.
         self.finish: int | None = None
@@ -62,6 +66,7 @@ class Run:
         with self.workers.off_the_clock():
             cost = model.observables.program.cost
             operations = path_steps * (cost + 60 * model.method.layout.width)
+            operations *= 1 + (len(model.derivatives.copies) if model.derivatives else 0)
             return replace(model, backend=choose_backend(self.settings.backend, operations, cost))
 
     def source(self, model: Model, grid: Grid) -> Source:

@@ -1,17 +1,16 @@
 """The settings of a simulation, checked in one place."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
-import numpy as np
-
 from freelie import InputError
 from freelie.shared import did_you_mean
 from numerics.core.arrays import Floats
+from numerics.estimation.targets import Targets, Tolerance
 
-DEFAULT_RTOL = 1e-3
 MOST_LEVELS = 6
 MOST_PATHS = 1 << 44
 MOST_REPLICATES = 1 << 12
@@ -22,8 +21,8 @@ MOST_THREADS = 1024
 class Settings:
     """The arguments of `simulate`, which describes them."""
 
-    tol: float | None = None
-    rtol: float | None = None
+    tol: Tolerance = None
+    rtol: Tolerance = None
     steps: int | None = None
     paths: int | None = None
     replicates: int | None = None
@@ -39,10 +38,15 @@ class Settings:
     max_seconds: float | None = None
     quadrature: str = "auto"
     smoothing: bool = True
+    #: The tolerances by result, once the results are known.
+    targets: Targets | None = None
 
     def __post_init__(self) -> None:
-        for name in ("tol", "rtol", "max_seconds"):
-            value = getattr(self, name)
+        numbers = [("max_seconds", self.max_seconds)]
+        for name, given in (("tol", self.tol), ("rtol", self.rtol)):
+            named = given.items() if isinstance(given, Mapping) else [(None, given)]
+            numbers += [(name if key is None else f"{name} of {key}", x) for key, x in named]
+        for name, value in numbers:
             positive = isinstance(value, Real) and 0 < float(value) <= math.inf
             if value is not None and not (positive and (name == "max_seconds" or value < math.inf)):
                 raise InputError(f"{name} must be a positive number, not {value!r}.")
@@ -103,7 +107,4 @@ class Settings:
 
     def target(self, size: Floats, spread: Floats) -> Floats:
         """The error allowed for values of this size, with these mean absolute deviations."""
-        if self.tol or self.rtol:
-            return np.maximum(self.tol or 0.0, (self.rtol or 0.0) * size)
-        # A mean of zero has no relative error, so the spread of the payoff sets a floor.
-        return DEFAULT_RTOL * np.maximum(size, spread / 2)
+        return (self.targets or Targets.of([""], self.tol, self.rtol))(size, spread)

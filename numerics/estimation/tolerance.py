@@ -32,6 +32,7 @@ def run_to_tolerance(run: Run) -> Simulation:
     warnings: list[str] = []
     status: Status = "converged"
     try:
+        sparse.model = sampling.model = run.differenced(sampling.model, sampling.start.halved())
         sparse.converge()
     except UnsuitedError as unsuited:
         run.estimates = [Estimate(nan, None, None)] * len(run.names)
@@ -69,6 +70,7 @@ def _by_sampling(run: Run, attempt: Sampling, methods: Iterator[Method], reason:
                 )
             warnings += attempt.discarded()
             attempt = Sampling(run, method)
+            attempt.model = run.differenced(attempt.model, attempt.start.halved())
         warnings += attempt.discarded()
     except RefusalError as refusal:
         status = "refused"

@@ -1,7 +1,7 @@
 """A problem and a method, made ready for any grid."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,9 +13,10 @@ from numerics.analysis.singular_times import step_means
 from numerics.backends.choice import NUMPY
 from numerics.backends.deadline import Deadline
 from numerics.backends.plan import Plan
-from numerics.core.arrays import Floats
+from numerics.core.arrays import Flags, Floats
 from numerics.core.grid import Grid
 from numerics.execution.callables import CallablePayoff
+from numerics.execution.differences import Stencil
 from numerics.execution.sources import Controls, Line, Source
 from numerics.noise.construction import construct
 from numerics.problems.problem import Problem
@@ -43,6 +44,9 @@ class Model:
     line: Line | None = None
     #: Which of the turned normals is widened, if any.
     widened: int | None = 0
+    #: The factor on all the noise, for probes of where few paths go.
+    heat: float = 1.0
+    derivatives: "Derivatives | None" = None
 
     @cached_property
     def observables(self) -> Observables:
@@ -62,7 +66,28 @@ class Model:
         return grid.steps * max(1, layout.width) + layout.once <= MOST_NORMALS
 
     def source(self, grid: Grid, deadline: Deadline | None = None) -> Source:
-        problem, method = self.problem, self.method
+        own = self._own_source(grid, deadline)
+        if self.derivatives is None:
+            return own
+        stencil, bumped = self.derivatives.stencil, []
+        for copy, weights in zip(self.derivatives.copies, stencil.weights.T[1:], strict=True):
+            model = replace(self, problem=copy.problem, method=copy.method, controls=copy.controls)
+            if self.line:
+                pieces = zip(model.observables.pieces, weights, strict=True)
+                model = replace(
+                    model,
+                    line=replace(self.line, pieces=tuple(p if w else None for p, w in pieces)),
+                )
+            bumped.append(
+                model._own_source(grid.moved(*map(_ends, (self.method, copy.method))), deadline)
+            )
+        return replace(own, bumped=tuple(bumped), stencil=stencil)
+
+    def _own_source(self, grid: Grid, deadline: Deadline | None) -> Source:
+        problem, method, mixing = self.problem, self.method, self.method.mixing
+        if self.heat != 1:
+            shape = method.layout.letters, method.layout.independent
+            mixing = self.heat * (np.eye(*shape) if mixing is None else mixing)
         if not self.fits(grid):
             raise InputError(
                 f"{grid.steps:,} steps of {method.name} need more than the limit of "
@@ -79,7 +104,7 @@ class Model:
             method.constants,
             grid.times,
             observed,
-            construct(grid, method.layout, method.mixing, self.rotation, self.widened),
+            construct(grid, method.layout, mixing, self.rotation, self.widened),
             self.sampler,
             deadline or Deadline(),
             arrivals_of(method.system, method.jump_means, grid.times),
@@ -103,6 +128,29 @@ class Model:
         return Source(
             plan, self.backend, functions, constants, tuple(states), dates, self.controls, self.line
         )
+
+
+@dataclass(frozen=True, eq=False)
+class Derivatives:
+    """Which results are derivatives, and what is known of them. Arrays are by result."""
+
+    copies: tuple[Model, ...]
+    stencil: Stencil
+    differentiated: Flags
+    #: From the paths that chose the bumps: a typical value, and the mean absolute deviation.
+    centre: Floats
+    spread: Floats
+    #: Roughly the factor by which differentiating magnifies a feature of the payoff.
+    gain: Floats
+
+
+def same_knots(a: Method, b: Method) -> bool:
+    """Whether each grid of one becomes a grid of the other by moving its knots."""
+    return len(_ends(a)) == len(_ends(b))
+
+
+def _ends(method: Method) -> tuple[float, ...]:
+    return Grid.through(method.system.knots, method.system.horizon, 1).knots
 
 
 def _is_function(expectation: Any) -> bool:

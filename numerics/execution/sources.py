@@ -12,6 +12,7 @@ from numerics.backends.plan import Block, Outcome, Plan
 from numerics.core.arrays import HUGE, Floats, Integers
 from numerics.core.lanes import ARRAYS, State
 from numerics.execution.callables import CallablePayoff
+from numerics.execution.differences import Stencil
 from numerics.execution.lines import integrate, rule_with, smooth_part
 from numerics.noise.points import first_normals
 from numerics.stepping.observables import SmoothPieces
@@ -59,6 +60,9 @@ class Source:
     dates: Integers
     controls: Controls | None
     line: Line | None
+    #: For derivatives: the copies of the problem, and how their payoffs are combined with its own.
+    bumped: tuple["Source", ...] = ()
+    stencil: Stencil | None = None
 
     @property
     def copies(self) -> int:
@@ -69,8 +73,12 @@ class Source:
     def cost(self) -> int:
         """Roughly the number of arithmetic operations for one point."""
         if self.line is None:
-            return self.plan.cost
-        return self.copies * (self.plan.cost + _LINE_COST * len(self.line.pieces))
+            return self.plan.cost * (1 + len(self.bumped))
+        return (
+            (1 + len(self.bumped))
+            * self.copies
+            * (self.plan.cost + _LINE_COST * len(self.line.pieces))
+        )
 
     @cached_property
     def run(self) -> Callable[[Block], Outcome]:
@@ -86,13 +94,24 @@ class Source:
     def load(self, waiting: Callable[[], None] = lambda: None) -> None:
         """Import and compile now what the first block would, calling `waiting` meanwhile."""
         backend_module(self.backend).load(self.plan.program, waiting)
+        for copy in self.bumped:
+            copy.load(waiting)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "run"}
 
     def outcome(self, block: Block) -> Outcome:
         """The block's payoffs. If it asks for a record, the last entry is the state at T."""
-        outcome = self._along(block, self.line) if self.line else self._with_functions(block)
+        outcomes = [self._own(block, self.line)]
+        for copy in self.bumped:
+            line = self.line and copy.line and replace(self.line, pieces=copy.line.pieces)
+            normals = len(copy.plan.construction.normals)
+            leading = None if block.leading is None else block.leading[:normals]
+            outcomes.append(copy._own(replace(block, leading=leading, recorded=None), line))
+        return self.stencil.combined(outcomes) if self.stencil else outcomes[0]
+
+    def _own(self, block: Block, line: Line | None) -> Outcome:
+        outcome = self._along(block, line) if line else self._with_functions(block)
         if self.controls is not None:
             self.controls.apply(outcome.payoffs, outcome.controls)
         return outcome

@@ -18,7 +18,7 @@ from numerics.analysis.equations import (
     rewrite,
     switch,
 )
-from numerics.analysis.events import AnyOf, Peak
+from numerics.analysis.events import CHANCE, AnyOf, Peak, Touch
 from numerics.analysis.formulas import Formulas
 from numerics.analysis.pieces import is_tame, pieces_of
 from numerics.analysis.singularities import singularities_of, truncated
@@ -204,10 +204,7 @@ def observables_of(
                 value=len(features) if own else None,
                 switches=range(len(features) + 1, len(features) + len(own)),
                 flipped=range(len(flipped), len(flipped) + len(turned)),
-                discontinuous=written is None
-                or singular.jumps
-                or written.has(*CONDITIONS)
-                or abrupt,
+                discontinuous=written is None or singular.jumps or _has_jumps(written) or abrupt,
                 opaque=written is None or finishes or eventful or hiding or bool(hidden),
                 depends_on=_dependencies(equations, None if eventful else written),
             )
@@ -238,6 +235,14 @@ def observables_of(
 
     pieces = tuple(map(smooth_pieces, expectations, payoffs))
     return Observables(program, tuple(trackers.starts), *formulas, shapes[0], pieces, shapes[1])
+
+
+def _has_jumps(payoff: Expr) -> bool:
+    """An event that enters by its chance is continuous in the path."""
+    smooth = [e for e in payoff.atoms(AnyOf) if all(t.args[1] == CHANCE for t in e.atoms(Touch))]
+    return bool(
+        payoff.xreplace({e: Symbol(f"@chance{k}") for k, e in enumerate(smooth)}).has(*CONDITIONS)
+    )
 
 
 def _with_slack(states: tuple[Symbol, ...], part: Expr) -> Expr:

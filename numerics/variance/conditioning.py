@@ -167,9 +167,9 @@ def conditioned(problem: Problem) -> tuple[Problem, str] | None:
         ):
             continue
         means = [
-            terminal_mean(problem, x, form.geometric, e, q)
-            or survivors_mean(problem, x, form.geometric, e, q)
-            for q, e in enumerate(payoffs)
+            terminal_mean(problem, x, form.geometric, e, payoffs.index(e))
+            or survivors_mean(problem, x, form.geometric, e, payoffs.index(e))
+            for e in payoffs
         ]
         if all(means) and (found := _restated(problem, form, [mean for mean in means if mean])):
             how = "date by date" if WIENER in found.sde.states else "in closed form"

@@ -5,7 +5,7 @@ of the price away from a call removes that tail, as put-call parity would. Any b
 the scheme has in the control becomes part of the bias that the run measures.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +17,7 @@ from numerics.core.arrays import Flags, Floats
 from numerics.core.grid import Grid
 from numerics.execution.model import Loader, Model
 from numerics.execution.sources import Controls, Source
-from numerics.variance.pilot import CONTROLS, Target, features_of, plain_run
+from numerics.variance.pilot import CONTROLS, Target, affordable_paths, features_of, plain_run
 
 #: A run whose spread is this many tolerances takes a tenth of a second, and repays more controls.
 _LONG_RUN = 150
@@ -30,46 +30,80 @@ _CONSTANT = 1e-6
 
 def with_controls(model: Model, grid: Grid, seed: int, load: Loader, target: Target) -> Model:
     """The model with control variates fitted on this grid, if any means are known."""
-    twins = geometric_controls(model.problem)
-    if not (means := {**model.method.known_means(False), **twins}):
+    if not (means := _known_means(model, False))[0]:
         return model
     fitted, left = _fitted(model, means, load, grid, seed, _PATHS)
     spread = np.nan_to_num(left.std(1))
     if (spread < _LONG_RUN * target(np.abs(np.nan_to_num(left.mean(1))), spread)).all():
         return fitted
-    more = {**model.method.known_means(True), **twins}
-    return _fitted(model, more, load, grid, seed, _MORE_PATHS)[0]
+    return _fitted(model, _known_means(model, True), load, grid, seed, _MORE_PATHS)[0]
+
+
+def _known_means(model: Model, thorough: bool) -> list[Mapping[Expr, KnownMean]]:
+    """Of the same controls, for the model and for each copy that its derivatives have."""
+    copies = model.derivatives.copies if model.derivatives else ()
+    known = [
+        {**own.method.known_means(thorough), **geometric_controls(own.problem)}
+        for own in (model, *copies)
+    ]
+    common = [e for e in known[0] if all(e in own for own in known)]
+    return [{e: own[e] for e in common} for own in known]
 
 
 def _fitted(
-    model: Model, means: Mapping[Expr, KnownMean], load: Loader, grid: Grid, seed: int, paths: int
+    model: Model,
+    means: Sequence[Mapping[Expr, KnownMean]],
+    load: Loader,
+    grid: Grid,
+    seed: int,
+    paths: int,
 ) -> tuple[Model, Floats]:
-    """The model with these controls, and the payoffs that then remain on the paths of the fit."""
-    model = replace(model, companions=tuple(means), controls=None)
+    """The model with these controls, and the results that then remain on the paths of the fit.
+
+    A derivative's controls are the same differences of the controls as it is of the payoff.
+    """
+    model = replace(model, companions=tuple(means[0]), controls=None)
     source = load(model, grid)
-    outcome = plain_run(source, seed, CONTROLS, paths)
-    payoffs, controls = outcome.payoffs[:, 0], outcome.controls[:, 0]
-    known, heavy = (np.array(column) for column in zip(*means.values(), strict=True))
-    slopes = np.full((len(payoffs), len(controls)), np.nan)
-    for c in np.flatnonzero(heavy & _has_heavy_tail(controls, known)).tolist():
-        slopes[:, c] = _far_slopes(model, source, outcome.record[0, :, 0, :32], c)
-    for payoff, own in zip(payoffs, slopes, strict=True):
+    count, plain = affordable_paths(source, paths), replace(source, bumped=(), stencil=None)
+    runs = [plain_run(own, seed, CONTROLS, count, exactly=True) for own in (plain, *source.bumped)]
+    known = np.array([[mean.value for mean in own.values()] for own in means])
+    heavy = np.array([mean.heavy for mean in means[0].values()])
+    slopes = np.full((len(runs[0].payoffs), len(heavy)), np.nan)
+    for c in np.flatnonzero(heavy & _has_heavy_tail(runs[0].controls[:, 0], known[0])).tolist():
+        slopes[:, c] = _far_slopes(model, source, runs[0].record[0, :, 0, :32], c)
+
+    payoffs, controls = runs[0].payoffs[:, 0], [runs[0].controls[:, 0]] * len(slopes)
+    centres = np.repeat(known[:1], len(slopes), 0)
+    sizes = np.abs(source.stencil.weights).max(1) if source.stencil else np.ones(len(slopes))
+    if stencil := source.stencil:
+        payoffs, centres = stencil.combined(runs).payoffs[:, 0], stencil.weights @ known
+        every = np.array([run.controls[:, 0] for run in runs])
+        controls = [np.tensordot(weights, every, 1) for weights in stencil.weights]
+    left = np.empty_like(payoffs)
+    for q, (payoff, own) in enumerate(zip(payoffs, slopes, strict=True)):
         free = ~np.isfinite(own)
-        rest = payoff - own[~free] @ controls[~free]
-        own[free] = _least_squares(rest[None], controls[free])[0]
-    # Single precision hides the last bits, in which back ends and libraries differ.
-    rounded = np.nan_to_num(slopes.astype(np.float32), posinf=0, neginf=0).astype(float)
-    left = payoffs - rounded @ (controls - known[:, None])
-    return replace(model, controls=Controls(known, rounded)), left
+        rest = payoff - own[~free] @ controls[q][~free]
+        own[free] = _least_squares(
+            rest[None], controls[q][free], sizes[q] * np.abs(known[0, free])
+        )[0]
+        # Single precision hides the last bits, in which back ends and libraries differ.
+        own[:] = np.nan_to_num(own.astype(np.float32), posinf=0, neginf=0)
+        left[q] = payoff - own @ (controls[q] - centres[q, :, None])
+
+    if found := model.derivatives:
+        pairs = zip(found.copies, known[1:], strict=True)
+        copies = tuple(replace(copy, controls=Controls(own, slopes)) for copy, own in pairs)
+        model = replace(model, derivatives=replace(found, copies=copies))
+    return replace(model, controls=Controls(known[0], slopes)), left
 
 
-def _least_squares(payoffs: Floats, controls: Floats) -> Floats:
+def _least_squares(payoffs: Floats, controls: Floats, sizes: Floats) -> Floats:
     valid = np.isfinite(payoffs.sum(0) + controls.sum(0))
     if valid.sum() <= 64 or not len(controls):
         return np.zeros((len(payoffs), len(controls)))
     y, x = (rows[:, valid] - rows[:, valid][:, :1] for rows in (payoffs, controls))
     y, x = y - y.mean(1, keepdims=True), x - x.mean(1, keepdims=True)
-    varies = x.std(1) > _CONSTANT * np.abs(controls[:, valid]).mean(1)
+    varies = x.std(1) > _CONSTANT * np.maximum(np.abs(controls[:, valid]).mean(1), sizes)
     scale = np.where(varies, x.std(1), np.inf)
     return np.asarray(np.linalg.lstsq((x / scale[:, None]).T, y.T, rcond=1e-4)[0].T / scale)
 

@@ -29,7 +29,7 @@ _BUDGET = 1 << 30
 #: Turning k coordinates costs k² operations in each path, of which this is the most it may take.
 _TURNING_SHARE = 1 / 24
 # The replicates of the small runs. Those of the real run count up from 0.
-PILOT, PROBE, CONTROLS, FLOORS, TRENDS, LINES = -1, -2, -3, -4, -5, -6
+PILOT, PROBE, CONTROLS, FLOORS, TRENDS, LINES, BUMPS = -1, -2, -3, -4, -5, -6, -100
 
 
 #: The error that is allowed for values of these sizes and spreads.
@@ -70,9 +70,12 @@ def small_run(
     return Outcome(payoffs, controls, diagnostics, weights, record)
 
 
-def plain_run(source: Source, seed: int, replicate: int, most: int) -> Outcome:
+def plain_run(
+    source: Source, seed: int, replicate: int, most: int, *, exactly: bool = False
+) -> Outcome:
     """As many paths as are affordable, up to `most`, with their final states."""
-    return small_run(source, seed, replicate, np.zeros((0, 1, affordable_paths(source, most))))
+    count = most if exactly else affordable_paths(source, most)
+    return small_run(source, seed, replicate, np.zeros((0, 1, count)))
 
 
 def _on(formulas: Formulas, source: Source, final: Floats) -> Floats:
@@ -107,6 +110,8 @@ class Pilot:
     atomic: Flags
     #: How much each payoff changes with a relative change of the state, as rounding makes.
     scale: Floats
+    #: The part of that which is erratic, and does not cancel in a difference.
+    arithmetic: Floats
 
 
 def _nudged_points(model: Model, source: Source, seed: int, thorough: bool) -> Floats:
@@ -137,6 +142,9 @@ def run_pilot(
 
     A `thorough` pilot, which a long run repays, follows enough of them to see curvature.
     """
+    if model.derivatives:
+        plain = replace(model, derivatives=None), replace(source, bumped=(), stencil=None)
+        return _of_derivatives(model, run_pilot(*plain, seed, pause, thorough=thorough))
     leading = _nudged_points(model, source, seed, thorough)
     outcome = small_run(source, seed, PILOT, leading, pause)
     payoffs, final = outcome.payoffs, outcome.record[0]
@@ -160,10 +168,8 @@ def run_pilot(
     scale = 2.0**30 * np.array(
         [_median(changes[s.value]) if s.value is not None else 0.0 for s in shapes]
     )
-    # Means over steps, and closed forms, are less accurate than plain arithmetic.
-    accuracy = STEP_MEAN_ACCURACY if model.method.equations.stepwise else 0.0
-    accuracy += ACCURACY * is_restated(model.problem)
-    scale += np.nan_to_num(np.abs(payoffs[:, 0]), posinf=0).mean(1) * accuracy / ROUNDING
+    arithmetic = scale.copy()
+    scale += np.nan_to_num(np.abs(payoffs[:, 0]), posinf=0).mean(1) * _accuracy(model) / ROUNDING
     if controls := model.controls:
         scale += np.abs(controls.slopes) @ np.abs(controls.means) * ACCURACY / ROUNDING
         # A payoff with no kink that the controls account for entirely has no noise left.
@@ -185,4 +191,31 @@ def run_pilot(
         np.array([s.discontinuous for s in shapes]) & noisy,
         np.array(atomic),
         scale,
+        arithmetic,
+    )
+
+
+def _accuracy(model: Model) -> float:
+    """Means over steps, and closed forms, are less accurate than plain arithmetic."""
+    accuracy = STEP_MEAN_ACCURACY if model.method.equations.stepwise else 0.0
+    return accuracy + ACCURACY * is_restated(model.problem)
+
+
+def _of_derivatives(model: Model, plain: Pilot) -> Pilot:
+    """From the pilot of the payoffs themselves, whose directions serve their derivatives too."""
+    found, shapes = model.derivatives, model.observables.shapes
+    assert found is not None
+    rows, sizes = found.differentiated, np.abs(found.stencil.weights).sum(1)
+    edged = np.array([shape.opaque or bool(shape.switches) for shape in shapes])
+    noisy = np.where(rows, plain.noisy & (sizes > 0) & (edged | (found.spread > 0)), plain.noisy)
+    scale = sizes * (plain.arithmetic + np.abs(plain.centre)) + found.gain * plain.scale
+    return replace(
+        plain,
+        centre=np.where(rows, found.centre, plain.centre),
+        spread=np.where(rows, found.spread, plain.spread),
+        # The derivative of a kink is a jump.
+        jumps=noisy * np.maximum(found.gain * plain.jumps, rows * edged * found.spread),
+        noisy=noisy,
+        discontinuous=noisy & (plain.discontinuous | (rows & edged)),
+        scale=np.where(rows, scale, plain.scale),
     )

@@ -38,7 +38,13 @@ _LAYER_NUMBERS = 1 << 18
 
 def bias_floor(model: Model, source: Source, seed: int) -> Floats:
     """By payoff, the bias on this grid that differences between grids need not show."""
-    return _at_switches(model, source, seed) + _in_layers(model, source, seed)
+    if (found := model.derivatives) is None:
+        return _at_switches(model, source, seed) + _in_layers(model, source, seed)
+    # What a grid rounds is a staircase in a parameter, where the error in a layer is smooth.
+    plain, sizes = replace(source, bumped=(), stencil=None), np.abs(found.stencil.weights).sum(1)
+    return np.asarray(
+        sizes * _at_switches(model, plain, seed) + found.gain * _in_layers(model, plain, seed)
+    )
 
 
 def _at_switches(model: Model, source: Source, seed: int) -> Floats:

@@ -72,12 +72,7 @@ class HotProbe:
 
     @staticmethod
     def run(model: Model, grid: Grid, centre: Floats, seed: int, load: Loader) -> "HotProbe":
-        method = model.method
-        layout = method.layout
-        mixing = (
-            np.eye(layout.letters, layout.independent) if method.mixing is None else method.mixing
-        )
-        hot = replace(model, method=replace(method, mixing=_HEAT * mixing), rotation=None)
+        hot = replace(model, heat=_HEAT, rotation=None)
         payoffs = plain_run(load(hot, grid), seed, PROBE, 1024).payoffs[:, 0]
         deviations = np.abs(payoffs - centre[:, None])
         ordered = -np.sort(-np.where(deviations < HUGE, deviations, 0.0))

@@ -1,0 +1,199 @@
+"""Choosing how far to move a variable, and bounding the error that this leaves.
+
+A quotient D(ε) errs by about E = (D(2ε) - D(ε))/3, which falls like ε² if the mean is smooth. So a
+small run measures E where it stands out from the noise, and confirms at a smaller ε that it has
+fallen as it should. The largest ε that leaves room for the rest of the error is used. Where a
+payoff jumps, that has the least variance, and many paths show the jump.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import product
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+from sympy import Symbol
+
+from numerics.core.arrays import Flags, Floats
+from numerics.estimation.copies import Copies
+from numerics.estimation.quotients import Bump, Formula, gaps, quotient, truncation
+from numerics.problems.printing import format_expression
+from numerics.variance.pilot import ROUNDING
+
+#: The first bump, as a share of the variable's size. Twice this still keeps its sign.
+_FIRST = 0.15
+#: A bump that cannot run is divided by this, so often; and one that few paths feel is multiplied.
+_STRIDE, _MOST_STRIDES = 4.0, 4
+#: Few paths feel a bump if the deviation of their quotients is this many times their mean size.
+_SPIKY = 5.0
+#: Each further bump is between these shares of the last. The larger tells ε from a constant.
+_LEAST_RATIO, _MOST_RATIO, _MOST_TRIES = 1 / 8, 0.4, 12
+#: The bound is this many times the estimate, whose noise is counted with this many standard errors.
+_MARGIN, _SIGMAS = 2.0, 2.0
+#: A quantity has not fallen if it is this many times its forecast, by this many standard errors.
+_EXCESS, _CLEAR = 1.5, 4.0
+#: The share of the tolerance for this error, where a smaller bump adds noise and where not.
+_SHARE, _FREE_SHARE = 0.25, 0.04
+#: Noise that grew by less than this with the last step does not depend on the bump.
+_SAME_NOISE = 1.25
+#: A gap between the two sides below this share of the tolerance is of no consequence.
+_SMALL_GAP = 0.05
+#: A derivative below this share of payoff/variable is zero, as far as a relative error goes.
+_NOTHING = 1e-3
+#: The payoffs are good to this many units of rounding.
+_ULPS = 16
+
+
+class NoDerivativeError(Exception):
+    """The message says why there is none."""
+
+
+class _Mean(NamedTuple):
+    value: Floats
+    noise: Floats
+
+    @property
+    def most(self) -> Floats:
+        return np.abs(self.value) + _SIGMAS * self.noise
+
+    def least(self, sigmas: float) -> Floats:
+        return np.maximum(np.abs(self.value) - sigmas * self.noise, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """Arrays are by result, for all results."""
+
+    formula: Formula
+    #: Of the error that the bumps leave.
+    bound: Floats
+    centre: Floats
+    spread: Floats
+    #: The size of the derivative if nothing cancelled, and roughly how much it magnifies a payoff.
+    natural: Floats
+    gain: float
+    #: Where the quotients did not settle.
+    unsettled: Flags
+
+
+class _Trial:
+    def __init__(self, copies: Copies, bumps: Sequence[Bump]) -> None:
+        self.copies, self.bumps = copies, bumps
+        self.samples = copies.applied(quotient(bumps))
+        self.derivative = self._mean(quotient(bumps))
+        self.errors = [self._mean(formula) for formula in truncation(bumps)]
+        self.gaps = [(self._mean(formula), order) for formula, order in gaps(bumps)]
+        self.spread = np.abs(self.samples - np.median(self.samples, 1, keepdims=True)).mean(1)
+        #: What is believed of the size of E, and of each gap.
+        self.error = np.sum([error.most for error in self.errors], 0)
+        self.gap_sizes = [gap.most for gap, _ in self.gaps]
+
+    def _mean(self, formula: Formula) -> _Mean:
+        samples = self.copies.applied(formula)
+        rounding = _ULPS * ROUNDING * self.copies.sizes * sum(map(abs, formula.values()))
+        return _Mean(samples.mean(1), samples.std(1) / samples.shape[1] ** 0.5 + rounding)
+
+    @property
+    def spiky(self) -> Flags:
+        return np.asarray(self.samples.std(1) > _SPIKY * np.abs(self.samples).mean(1))
+
+    def follows(self, before: "_Trial", target: Floats) -> Flags:
+        """Where all has fallen as it does for a smooth mean, which then sharpens the beliefs."""
+        ratio = self.bumps[0].size / before.bumps[0].size
+        forecast = ratio**2 * before.error
+        smooth = np.sum([e.least(_CLEAR) for e in self.errors], 0) <= _EXCESS * forecast
+        changes = self.samples - before.samples
+        noise = changes.std(1) / changes.shape[1] ** 0.5 + self.errors[0].noise
+        smooth &= _Mean(changes.mean(1), noise).least(_CLEAR) <= _MARGIN * before.error
+        for k, (gap, order) in enumerate(self.gaps):
+            expected = ratio**order * before.gap_sizes[k]
+            closing = gap.least(_CLEAR) <= np.maximum(_EXCESS * expected, _SMALL_GAP * target)
+            self.gap_sizes[k] = np.where(closing, np.minimum(gap.most, expected), gap.most)
+            smooth &= closing
+        seen = np.sum([e.least(_SIGMAS) for e in self.errors], 0)
+        self.error = np.where(
+            smooth, np.maximum(np.minimum(self.error, forecast), seen), self.error
+        )
+        return np.asarray(smooth)
+
+
+def _can_run(copies: Copies, bumps: Sequence[Bump], aligned: bool) -> bool:
+    needed = [*truncation(bumps), *(formula for formula, _ in gaps(bumps))]
+    return copies.can_run(needed, aligned=aligned)
+
+
+def _first(copies: Copies, variable: Symbol, order: int, size: float) -> tuple[Bump, bool]:
+    """The largest bump that can run, both ways if possible; and whether it keeps the knots."""
+    for aligned, sides in product((True, False), ((0,), (1, -1))):
+        for strides, side in product(range(_MOST_STRIDES), sides):
+            bump = Bump(
+                variable, order, _FIRST * size / _STRIDE**strides / (1 + order * abs(side)), side
+            )
+            if _can_run(copies, [bump], aligned):
+                return bump, aligned
+    raise NoDerivativeError(
+        f"the problem is undefined, or of another kind, as soon as {format_expression(variable)} "
+        "is moved."
+    )
+
+
+def choose(
+    copies: Copies,
+    sizes: Sequence[tuple[Symbol, int, float]],
+    rows: Flags,
+    target_for: Callable[[Floats, Floats], Floats],
+) -> Choice:
+    """For the results in `rows`, by each variable to an order, given the variable's rough size.
+
+    `target_for` gives the tolerances from the size of the derivatives and their natural size.
+    """
+    firsts = [_first(copies, *own) for own in sizes]
+    bumps, aligned = [bump for bump, _ in firsts], all(own for _, own in firsts)
+
+    def attempt(factor: float, of: Sequence[Bump]) -> _Trial | None:
+        scaled = [bump.scaled(factor) for bump in of]
+        return _Trial(copies, scaled) if _can_run(copies, scaled, aligned) else None
+
+    trials = (attempt(_STRIDE**-k, bumps) for k in range(_MOST_STRIDES))
+    if not (trial := next(filter(None, trials), None)):
+        raise NoDerivativeError("the problem is undefined when both variables are moved.")
+    for _ in range(_MOST_STRIDES):
+        if not (trial.spiky[rows].any() and (wider := attempt(_STRIDE, trial.bumps))):
+            break
+        trial = wider
+
+    floor = _NOTHING * copies.sizes / prod(size**order for _, order, size in sizes)
+    natural, reach = np.full(len(rows), np.inf), trial
+    smooth, share = np.zeros(len(rows), bool), _SHARE
+
+    def tolerances(own: _Trial) -> Floats:
+        size = np.maximum(np.abs(own.derivative.value), own.derivative.noise / _SIGMAS)
+        return target_for(size, np.minimum(natural, np.maximum(own.spread / 2, floor))) + 1e-300
+
+    for _ in range(_MOST_TRIES):
+        # It aims a fifth lower, so that a slightly worse forecast needs no further try.
+        room = (0.8 * share * tolerances(trial) / (_MARGIN * trial.error + 1e-300))[rows].min()
+        ratio = float(np.clip(room**0.5, _LEAST_RATIO, _MOST_RATIO))
+        if not (finer := attempt(ratio, trial.bumps)):
+            break
+        smooth, before, trial = finer.follows(trial, tolerances(finer)), trial, finer
+        if not smooth[rows].all():
+            natural, reach = np.full(len(rows), np.inf), trial
+            continue
+        natural = np.minimum(
+            natural, np.maximum(np.minimum(before.spread, trial.spread) / 2, floor)
+        )
+        free = (trial.samples.std(1) <= _SAME_NOISE * before.samples.std(1))[rows].all()
+        share = _FREE_SHARE if free and trial.spread[rows].any() else _SHARE
+        if (_MARGIN * trial.error <= share * tolerances(trial))[rows].all():
+            break
+    return Choice(
+        quotient(trial.bumps),
+        _MARGIN * trial.error,
+        np.median(trial.samples, 1),
+        trial.spread,
+        np.where(natural < np.inf, natural, np.maximum(trial.spread / 2, floor)),
+        prod(bump.size**-bump.order for bump in reach.bumps),
+        ~smooth,
+    )
