@@ -1,5 +1,6 @@
 """A problem, its tolerance and its truth, all determined by a family, a seed and an index."""
 
+import re
 from dataclasses import dataclass
 from math import isfinite
 from typing import Any
@@ -64,8 +65,9 @@ def is_ordinary(question: Question) -> bool:
     value = question.truth.value
     if question.probability:
         return LEAST_PROBABILITY <= value <= 1 - LEAST_PROBABILITY
-    if "max(" in question.problem["expectations"]["f"]:  # an option that is almost never exercised
-        return value >= NEARLY_ZERO * question.size
+    payoff = question.problem["expectations"]["f"]
+    if re.search(r"\bmax\(", payoff) and not payoff.startswith("diff("):
+        return value >= NEARLY_ZERO * question.size  # or else the option is almost never exercised
     return isfinite(value)
 
 

@@ -2,6 +2,7 @@
 
 import random
 from collections.abc import Callable, Iterable, Mapping
+from copy import copy
 from dataclasses import dataclass, replace
 from math import exp, log, sqrt
 from typing import Any, TypeVar
@@ -64,13 +65,20 @@ class Question:
 Family = Callable[[Dice], Question]
 
 
+def one_of(dice: Dice, *variants: Family) -> Question:
+    """A question of one of the variants, whose name the problem takes, for the logs."""
+    variant = dice.pick(*variants)
+    question = variant(dice)
+    return replace(question, problem=question.problem | {"name": variant.__name__.lstrip("_")})
+
+
 class Model:
     """An equation for each state, its start, and the horizon. Parameters are keywords."""
 
     def __init__(
         self,
         equations: Mapping[str, str],
-        initial: Mapping[str, float],
+        initial: Mapping[str, float | str],
         horizon: float,
         /,
         *,
@@ -80,10 +88,29 @@ class Model:
     ) -> None:
         self.equations, self.initial, self.horizon = dict(equations), dict(initial), horizon
         self.calculus, self.correlation, self.parameters = calculus, correlation, parameters
+        #: Further keyword arguments of `Problem`, such as `jumps` or `stop`.
+        self.keys: dict[str, Any] = {}
+
+    def having(self, **keys: Any) -> "Model":
+        """The same model with further keyword arguments of `Problem`."""
+        return self._changed(keys=self.keys | keys)
+
+    def given(self, **parameters: float) -> "Model":
+        return self._changed(parameters=self.parameters | parameters)
+
+    def until(self, horizon: float) -> "Model":
+        return self._changed(horizon=horizon)
+
+    def starting(self, **initial: float | str) -> "Model":
+        return self._changed(initial=self.initial | initial)
+
+    def correlated(self, correlation: str) -> "Model":
+        return self._changed(correlation=correlation)
 
     def problem(self, payoff: str, **parameters: float) -> dict[str, Any]:
         """The keyword arguments of `Problem`, with those parameters that it mentions."""
-        text = " ".join([*self.equations.values(), payoff, self.correlation or ""])
+        parts = [*self.equations.values(), *self.initial.values(), *self.keys.values()]
+        text = " ".join(map(str, [*parts, payoff, self.correlation or ""]))
         words = set("".join(c if c.isalnum() else " " for c in text).split())
         return {
             "equations": {f"d{state}": right for state, right in self.equations.items()},
@@ -93,11 +120,16 @@ class Model:
             "calculus": self.calculus,
             "expectations": {"f": payoff},
             **({"correlation": [["W1", "W2", self.correlation]]} if self.correlation else {}),
+            **self.keys,
         }
 
     def known(self, payoff: str, truth: Truth, size: float = 0.0, **parameters: float) -> Question:
         """A payoff whose mean the family has worked out."""
         return Question(self.problem(payoff, **parameters), truth, size)
+
+    def event(self, condition: str, truth: Truth, **parameters: float) -> Question:
+        """A condition whose probability the family has worked out."""
+        return Question(self.problem(condition, **parameters), truth, probability=True)
 
     def option(
         self, dice: Dice, price: str, strike: float, options: Options, size: float
@@ -138,15 +170,15 @@ class Model:
         truth = backward.solve(killed, lambda x: 1 + 0 * x, self.initial[state], self.horizon, axis)
         return self.with_state("I", f"{state}*dt").known("exp(-I)", truth)
 
-    def with_state(self, state: str, equation: str, start: float = 0.0) -> "Model":
-        return Model(
-            self.equations | {state: equation},
-            self.initial | {state: start},
-            self.horizon,
-            calculus=self.calculus,
-            correlation=self.correlation,
-            **self.parameters,
+    def with_state(self, state: str, equation: str, start: float | str = 0.0) -> "Model":
+        return self._changed(
+            equations=self.equations | {state: equation}, initial=self.initial | {state: start}
         )
+
+    def _changed(self, **attributes: Any) -> "Model":
+        model = copy(self)
+        vars(model).update(attributes)
+        return model
 
     def _diffusion(self) -> backward.Diffusion:
         ((state, equation),) = self.equations.items()

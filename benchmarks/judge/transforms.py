@@ -2,7 +2,7 @@
 
 import cmath
 from collections.abc import Callable
-from math import inf, log, pi
+from math import comb, exp, inf, log, pi
 from typing import Any
 
 import flint
@@ -83,6 +83,21 @@ def invert_laplace(transform: Callable[[Any], Any], time: float) -> Truth:
     values = 2 / period * (transform(points) * np.exp(points * time)).real
     value = float(values.sum() - values[0] / 2)
     return Truth(value, float(np.abs(values[terms // 2 :]).sum()) + ROUNDING * (1 + abs(value)))
+
+
+def invert_slow_laplace(transform: Callable[[complex], complex], time: float) -> Truth:
+    """For a smooth function that is at most 1 + t in size, however slowly its transform decays.
+
+    The trapezoidal rule gives an alternating series, whose partial sums are averaged with binomial
+    weights (Abate and Whitt 1995). Averaging earlier sums gives the accuracy.
+    """
+    damping, terms, order = 22, 48, 14
+    points = (damping + 2j * pi * np.arange(terms)) / (2 * time)
+    values = np.array([transform(s).real for s in points]) * (-1) ** np.arange(terms)
+    sums = exp(damping / 2) / time * (np.cumsum(values) - values[0] / 2)
+    means = np.convolve(sums, [comb(order, k) / 2**order for k in range(order + 1)], "valid")
+    aliasing = 2 * exp(-damping) * (1 + 3 * time)
+    return Truth(float(means[-1]), float(np.ptp(means[-10:])) + aliasing)
 
 
 def switched_drift(

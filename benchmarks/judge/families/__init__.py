@@ -1,17 +1,36 @@
 """The families of problems.
 
-A family is a function from `Dice` to a `Question`, in one of these modules, whose name does not
-start with an underscore. It need not check its result: `draws` asks again if that is unfit.
+A family is a function from `Dice` to a `Question`, in one of `MODULES`, whose name does not start
+with an underscore. It need not check its result: `draws` asks again if that is unfit. The other
+modules here hold variants and parts of these families.
 """
 
 from inspect import isfunction
 
-from judge.families import populations, prices, rates, regular, switches, tight
+from judge.families import (
+    barriers,
+    extremes,
+    jumps,
+    populations,
+    prices,
+    rates,
+    reflection,
+    regular,
+    sensitivities,
+    stopping,
+    surfaces,
+    switches,
+    tight,
+)
 from judge.questions import Family
 
+MODULES = (
+    *(regular, tight, rates, prices, populations, switches),
+    *(barriers, extremes, stopping, reflection, jumps, surfaces, sensitivities),
+)
 FAMILIES: dict[str, Family] = {
     name: member
-    for module in (regular, tight, rates, prices, populations, switches)
+    for module in MODULES
     for name, member in vars(module).items()
     if isfunction(member) and member.__module__ == module.__name__ and not name.startswith("_")
 }
