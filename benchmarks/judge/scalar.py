@@ -9,12 +9,17 @@ import numpy as np
 from judge import backward, coefficients, timed
 from judge.backward import Axis, Diffusion, Wall
 from judge.questions import Model, rounded
-from judge.truth import ZERO, Truth, exact, refined
+from judge.truth import ROUNDING, ZERO, Truth, exact, refined
 
 #: Walls leave a short interval, so fewer cells are enough than on a whole line.
 CELLS = 120
 #: Paths stay within this many spreads of the start. If they do not, the accuracy shows it.
 REACH = 9
+#: Where the axis of a positive state begins, so that a drift such as x log x is defined on it.
+ALMOST_ZERO = 1e-100
+#: Between walls the cells are small and the steps may be long, so rounding can exceed what the
+#: grids show. This allows for it: grids three times as fine stayed within it, on 1,750 draws.
+WALLED_ROUNDING = 2e-6
 
 
 @dataclass(frozen=True)
@@ -62,7 +67,7 @@ class Scalar:
 
     def axis(self) -> Axis:
         if self.positive:
-            axis = backward.half_line(self.start / 4, self.level(REACH))
+            axis = replace(backward.half_line(self.start / 4, self.level(REACH)), lower=ALMOST_ZERO)
         else:
             axis = backward.line(self.level(-REACH), self.level(REACH))
         axis = axis.above(*self.floor) if self.floor else axis
@@ -97,8 +102,11 @@ class Scalar:
         setting = f, self.start, model.horizon, self.axis(), breaks
         texts = [model.equations[state], cost, discount, *definitions.values()]
         if window or any("t" in coefficients.names(text) for text in texts):
-            return timed.solve(at, *setting, self.changes, window)
-        return backward.solve(at(0), *setting)
+            truth = timed.solve(at, *setting, self.changes, window)
+        else:
+            truth = backward.solve(at(0), *setting)
+        relative = WALLED_ROUNDING if self.floor or self.ceiling else 0
+        return truth + Truth(0, ROUNDING + relative * abs(truth.value))
 
     def touches(self, lower: float | None, upper: float | None) -> Truth:
         """The probability of reaching one of the levels."""

@@ -65,7 +65,7 @@ def population(dice: Dice) -> Scalar:
     capacity = dice.pick(1, 100, 1000)
     equation, noise = dice.pick(
         ("a*X*(1 - X/C)*dt + s*X*dW", s),
-        ("a*X*log(C/max(X, 1e-12))*dt + s*X*dW", s),
+        ("a*X*log(C/X)*dt + s*X*dW", s),
         ("a*X*(1 - X/C)*dt + s*sqrt(X)*dW", rounded(s * sqrt(capacity))),
     )
     start = {"X": rounded(capacity * exp(s * dice.uniform(-1.2, 0.4)), 2)}
