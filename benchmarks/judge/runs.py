@@ -35,6 +35,12 @@ class Run(Draw):
         return distance / self.error if self.error else (inf if distance else 0.0)
 
 
+def problem_of(drawn: Draw) -> Problem:
+    """JSON has no tuples, and only a tuple tells the knots and values of a short curve apart."""
+    tables = {name: tuple(table) for name, table in drawn.problem.get("tables", {}).items()}
+    return Problem(**{**drawn.problem, "tables": tables})
+
+
 def run(drawn: Draw, max_seconds: float = 10) -> Run:
     """Simulate on one thread. An exception is a result too, and must not end a long study."""
     _load_the_simulator()
@@ -43,7 +49,7 @@ def run(drawn: Draw, max_seconds: float = 10) -> Run:
     quadrature = "sampling"
     try:
         result = simulate(
-            Problem(**drawn.problem),
+            problem_of(drawn),
             tol=drawn.tolerance.get("tol"),
             rtol=drawn.tolerance.get("rtol"),
             seed=drawn.simulation_seed,

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 from math import ceil, log2
+from typing import NamedTuple
 
 import numpy as np
 from sympy import Add, Expr
@@ -27,9 +28,11 @@ _DISTANCES = np.geomspace(1e-4, 4, 160)
 #: The time in which the paths stop holds this many steps, and each doubling of it this many more.
 _WHILE_STOPPING, _LATER = 4, 2
 #: Scouts look for that time from this share of the horizon on, with this many steps.
-_EARLIEST, _LOOKS = 1e-6, 96
+_EARLIEST, _LOOKS = 1e-6, 300
 #: All of this many stop before the later stages begin. About one path in as many needs those.
 _SCOUTS = 64
+#: Paths stop together if this share of the scouts do so within this share of their age.
+_TOGETHER, _NEARLY = 0.3, 0.075
 #: The shares of the horizon at which walls are looked at.
 _TIMES = np.array([0.03, 0.47, 0.97])
 
@@ -89,10 +92,20 @@ def leaves_unseen(system: System, gauge: Expr) -> bool:
     return bool(vanishing and pushed and 2 * drift[1] * value[1] < (1 - 1e-4) * variance[1])
 
 
+class Lifetimes(NamedTuple):
+    """Of the scouts that stop."""
+
+    longest: float
+    #: The share of those that do not.
+    survivors: float
+    #: Whether many stop at nearly one time, which then keeps its place in the steps of every grid.
+    together: bool
+
+
 @lru_cache(maxsize=32)
 @np.errstate(all="ignore")
-def _stopping_time(system: System, steps: int) -> tuple[float, bool]:
-    """The last time at which a scout stops, and whether all of them do."""
+def lifetimes(system: System, steps: int) -> Lifetimes:
+    """Scouts are stable with `steps`."""
     equations, scouts = system.equations, Scouts(system, _SCOUTS)
     assert equations.stop is not None
     even = np.linspace(0, 1, steps + 1)
@@ -102,20 +115,19 @@ def _stopping_time(system: System, steps: int) -> tuple[float, bool]:
         times, scouts.walk(times, [w.args[0] for w in equations.reflect]), strict=True
     ):
         ends = np.where(scouts.holds(condition, time, x), np.minimum(ends, time), ends)
-        if everyone := bool((ends[:_SCOUTS] < np.inf).all()):
+        if not (survivors := float(np.isinf(ends[:_SCOUTS]).mean())):
             break
     for seen in (own[own < np.inf] for own in (ends[:_SCOUTS], ends)):
         if len(seen):
-            return max(float(seen.max()), _EARLIEST * system.horizon), everyone
-    return system.horizon, False
+            most = (np.abs(seen - seen[:, None]) <= _NEARLY * seen).sum(1).max()
+            longest = max(float(seen.max()), _EARLIEST * system.horizon)
+            return Lifetimes(longest, survivors, bool(most > _TOGETHER * _SCOUTS))
+    return Lifetimes(system.horizon, 1.0, False)
 
 
-def staged(system: System, even: Grid, steps: int) -> Grid:
-    """The grid with enough steps while paths stop, and with stages if all stop long before T.
-
-    Scouts are stable with `steps`.
-    """
-    horizon, (time, everyone) = system.horizon, _stopping_time(system, steps)
+def staged(system: System, even: Grid, lives: Lifetimes) -> Grid:
+    """The grid with enough steps while paths stop, and with stages if all stop long before T."""
+    horizon, (time, survivors, _) = system.horizon, lives
     marks = [time * 2**k for k in range(max(0, int(log2(horizon / time))))]
     first = marks[0] if marks else horizon
     grid = Grid.through([*even.knots, *marks], horizon, 1)
@@ -125,5 +137,5 @@ def staged(system: System, even: Grid, steps: int) -> Grid:
         knots[:-1] < first * (1 - 1e-9), first / _WHILE_STOPPING, knots[:-1] / _LATER
     )
     counts = tuple(max(1, ceil(n - 1e-6)) for n in np.diff(knots) / np.minimum(own, longest))
-    stages = np.abs(knots[1:-1, None] - marks).argmin(0) + 1 if marks and everyone else ()
+    stages = np.abs(knots[1:-1, None] - marks).argmin(0) + 1 if marks and not survivors else ()
     return replace(grid, counts=counts, stages=tuple(sorted({*map(int, stages)})))

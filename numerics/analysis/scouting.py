@@ -15,7 +15,7 @@ from sympy import Expr, cos, sin
 
 from freelie import InputError
 from numerics.analysis.equations import CONDITIONS, Equations, System, is_root, parts_of
-from numerics.analysis.exits import staged
+from numerics.analysis.exits import Lifetimes, lifetimes, staged
 from numerics.analysis.scouts import PATHS, Scouts
 from numerics.analysis.singularities import singularities_of
 from numerics.analysis.switches import crossings_of
@@ -64,6 +64,8 @@ class Survey:
     #: The coarsest grid of at least this many steps that is stable, resolves the noise, and sees
     #: every pulse and window, where the scouts went.
     grid: Callable[[float], Grid]
+    #: If paths stop.
+    lives: Lifetimes | None
 
     @cached_property
     def points(self) -> tuple[Floats, Floats]:
@@ -102,16 +104,18 @@ def survey_of(system: System) -> Survey:
         [wanted, thin_noise, thin_drift, *(crossing.least_steps for crossing in crossings)]
     )
 
+    lives = None if system.equations.stop is None else lifetimes(system, steps)
+
     @cache
     @np.errstate(all="ignore")
     def grid(least_steps: float) -> Grid:
         even = Grid.through(system.knots, system.horizon, ceil(max(wanted, least_steps) - _SLACK))
         even = even.halved(scout.halvings(even, times, states))
-        return even if system.equations.stop is None else staged(system, even, steps)
+        return staged(system, even, lives) if lives else even
 
     parting = bool(system.equations.offsets) or scout.has_ridge(times[seen], both[:, seen])
     return Survey(
-        system, times, states, drift, resolving > _STEEP, steepest > _STEEP, parting, grid
+        system, times, states, drift, resolving > _STEEP, steepest > _STEEP, parting, grid, lives
     )
 
 

@@ -54,7 +54,7 @@ class InterimAnalysis:
         proved = log2(hierarchy.evidence.assumed.nominal)
         whole = np.where(np.abs(best.order - 1) < AS_PROVED / 2, 1, proved)
         as_proved = np.abs(best.order - whole) < AS_PROVED
-        if len(hierarchy.levels) > 3 and as_proved.any():
+        if len(hierarchy.levels) > 3 and hierarchy.evidence.assumed.steady and as_proved.any():
             extrapolated = replace(Estimates(hierarchy, 2.0**whole).finest(), order=best.order)
             too_biased = cheapest.certain_bias > _BIAS_SHARE * target
             cheapest = extrapolated.where(as_proved & too_biased, cheapest)

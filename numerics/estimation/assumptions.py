@@ -15,4 +15,5 @@ def assumed_convergence(method: Method, discontinuous: Flags, atomic: Flags) -> 
     rates, nominal = method.rates, 2.0**method.weak_order
     ceiling = np.minimum(rates.ceiling, np.where(atomic, rates.atomic, np.inf))
     prior = np.minimum(np.where(discontinuous, rates.discontinuous, rates.continuous), ceiling)
-    return Convergence(nominal, prior, ceiling, nominal**2 if method.smooth else _ROUGH_COUPLING)
+    coupling = nominal**2 if method.smooth else _ROUGH_COUPLING
+    return Convergence(nominal, prior, ceiling, coupling, rates.steady, bool(method.jump_means))

@@ -43,6 +43,9 @@ _SMALL_GAP = 0.05
 _NOTHING = 1e-3
 #: The payoffs are good to this many units of rounding.
 _ULPS = 16
+#: Unless the tolerance is this many times the rounding, quotients of fourth order are used. They
+#: take twice the copies, and allow far larger bumps.
+_ROUNDED = 30
 
 
 class NoDerivativeError(Exception):
@@ -70,6 +73,7 @@ class Choice:
     bound: Floats
     centre: Floats
     spread: Floats
+    deviation: Floats
     #: The size of the derivative if nothing cancelled, and roughly how much it magnifies a payoff.
     natural: Floats
     gain: float
@@ -89,9 +93,11 @@ class _Trial:
         self.error = np.sum([error.most for error in self.errors], 0)
         self.gap_sizes = [gap.most for gap, _ in self.gaps]
 
+    def rounding(self, formula: Formula) -> Floats:
+        return np.asarray(_ULPS * ROUNDING * self.copies.sizes * sum(map(abs, formula.values())))
+
     def _mean(self, formula: Formula) -> _Mean:
-        samples = self.copies.applied(formula)
-        rounding = _ULPS * ROUNDING * self.copies.sizes * sum(map(abs, formula.values()))
+        samples, rounding = self.copies.applied(formula), self.rounding(formula)
         return _Mean(samples.mean(1), samples.std(1) / samples.shape[1] ** 0.5 + rounding)
 
     @property
@@ -101,7 +107,7 @@ class _Trial:
     def follows(self, before: "_Trial", target: Floats) -> Flags:
         """Where all has fallen as it does for a smooth mean, which then sharpens the beliefs."""
         ratio = self.bumps[0].size / before.bumps[0].size
-        forecast = ratio**2 * before.error
+        forecast = ratio ** self.bumps[0].accuracy * before.error
         smooth = np.sum([e.least(_CLEAR) for e in self.errors], 0) <= _EXCESS * forecast
         changes = self.samples - before.samples
         noise = changes.std(1) / changes.shape[1] ** 0.5 + self.errors[0].noise
@@ -123,13 +129,14 @@ def _can_run(copies: Copies, bumps: Sequence[Bump], aligned: bool) -> bool:
     return copies.can_run(needed, aligned=aligned)
 
 
-def _first(copies: Copies, variable: Symbol, order: int, size: float) -> tuple[Bump, bool]:
+def _first(
+    copies: Copies, accuracy: int, variable: Symbol, order: int, size: float
+) -> tuple[Bump, bool]:
     """The largest bump that can run, both ways if possible; and whether it keeps the knots."""
     for aligned, sides in product((True, False), ((0,), (1, -1))):
         for strides, side in product(range(_MOST_STRIDES), sides):
-            bump = Bump(
-                variable, order, _FIRST * size / _STRIDE**strides / (1 + order * abs(side)), side
-            )
+            reach = (order + accuracy - 1) if side else accuracy // 2
+            bump = Bump(variable, order, _FIRST * size / _STRIDE**strides / reach, side, accuracy)
             if _can_run(copies, [bump], aligned):
                 return bump, aligned
     raise NoDerivativeError(
@@ -143,12 +150,13 @@ def choose(
     sizes: Sequence[tuple[Symbol, int, float]],
     rows: Flags,
     target_for: Callable[[Floats, Floats], Floats],
+    accuracy: int = 2,
 ) -> Choice:
     """For the results in `rows`, by each variable to an order, given the variable's rough size.
 
     `target_for` gives the tolerances from the size of the derivatives and their natural size.
     """
-    firsts = [_first(copies, *own) for own in sizes]
+    firsts = [_first(copies, accuracy, *own) for own in sizes]
     bumps, aligned = [bump for bump, _ in firsts], all(own for _, own in firsts)
 
     def attempt(factor: float, of: Sequence[Bump]) -> _Trial | None:
@@ -174,7 +182,7 @@ def choose(
     for _ in range(_MOST_TRIES):
         # It aims a fifth lower, so that a slightly worse forecast needs no further try.
         room = (0.8 * share * tolerances(trial) / (_MARGIN * trial.error + 1e-300))[rows].min()
-        ratio = float(np.clip(room**0.5, _LEAST_RATIO, _MOST_RATIO))
+        ratio = float(np.clip(room ** (1 / accuracy), _LEAST_RATIO, _MOST_RATIO))
         if not (finer := attempt(ratio, trial.bumps)):
             break
         smooth, before, trial = finer.follows(trial, tolerances(finer)), trial, finer
@@ -188,11 +196,15 @@ def choose(
         share = _FREE_SHARE if free and trial.spread[rows].any() else _SHARE
         if (_MARGIN * trial.error <= share * tolerances(trial))[rows].all():
             break
+    rounding = _ROUNDED * trial.rounding(quotient(trial.bumps))
+    if accuracy == 2 and (smooth & (rounding > tolerances(trial)))[rows].any():
+        return choose(copies, sizes, rows, target_for, 4)
     return Choice(
         quotient(trial.bumps),
         _MARGIN * trial.error,
         np.median(trial.samples, 1),
         trial.spread,
+        trial.samples.std(1),
         np.where(natural < np.inf, natural, np.maximum(trial.spread / 2, floor)),
         prod(bump.size**-bump.order for bump in reach.bumps),
         ~smooth,

@@ -15,7 +15,6 @@ from numerics.execution.differences import Stencil
 from numerics.execution.model import Derivatives, Model, same_knots
 from numerics.problems.problem import Problem, shifted
 from numerics.stepping.methods import methods_for
-from numerics.variance.conditioning import conditioned
 from numerics.variance.pilot import BUMPS, plain_run
 
 #: The paths that choose a bump. Richardson's estimate is then good to about 1% of the derivative.
@@ -51,11 +50,8 @@ class Copies:
 
     def _moved(self, shift: Shift) -> Model | None:
         settings, own = self.run.settings, self.model.method
-        problem = prepared(shifted(self.problem, dict(shift)))
-        if self.run.smoothed:
-            if not (found := conditioned(problem)):
-                return None
-            problem = found[0]
+        if not (problem := self.run.restate(prepared(shifted(self.problem, dict(shift))))):
+            return None
         scheme, tableau = settings.scheme or own.name, own.tableau
         method = next(methods_for(problem, scheme, tableau, coin_per_path=settings.fujiwara))
         # Drawing as many jumps, and weighting them, keeps the paths the same.
@@ -92,7 +88,7 @@ class Copies:
             rows = len(self.run.names)
             stencil = Stencil(np.ones((rows, 2)), np.zeros(rows))
             both = replace(
-                self.model, derivatives=Derivatives((copy,), stencil, *np.zeros((4, rows)))
+                self.model, derivatives=Derivatives((copy,), stencil, *np.zeros((5, rows)))
             )
             (source,) = self.run.source(both, self.grid).bumped
             outcome = plain_run(

@@ -33,6 +33,10 @@ class Convergence:
     ceiling: Floats
     #: The most by which the variance of a difference falls from one grid to the next.
     coupling: float
+    #: Whether an observed order may be extrapolated with.
+    steady: bool = True
+    #: Whether rare events are drawn too often and weighted, so that a payoff's size says little.
+    tilted: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -124,7 +124,10 @@ class Hierarchy:
         # All replicates can count the same number of points on each side of a jump, or none on one
         # side, and so agree while they are wrong.
         abrupt = self.pilot.discontinuous | (self.evidence.hot is not None)
-        jumps = np.maximum(self.pilot.jumps, abrupt * self.largest)
+        heaviest = np.max([level.tally.heaviest for level in levels], 0)
+        jumps = np.maximum(
+            self.pilot.jumps, abrupt * (heaviest if self.evidence.assumed.tilted else self.largest)
+        )
         unseen = _MORE_JUMPS * (jumps / levels[-1].tally.paths) ** 2
         least[-1] = np.maximum(least[-1], measured[-1] + unseen)
         return measured, np.maximum(least - measured, 0)

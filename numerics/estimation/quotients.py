@@ -1,25 +1,30 @@
-"""Difference quotients of second order, and the quotients that tell whether to trust them."""
+"""Difference quotients, and the quotients that tell whether to trust them."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cache, reduce
 from itertools import product
 
-from sympy import Symbol
+from sympy import Symbol, finite_diff_weights
 
 #: How far each variable is moved. Those that stay are left out.
 Shift = frozenset[tuple[Symbol, float]]
 #: The weight of the mean at each shift.
 Formula = dict[Shift, float]
 
-#: By order, the weight at each multiple of the bump.
-_CENTRAL = {1: {-1: -0.5, 1: 0.5}, 2: {-1: 1.0, 0: -2.0, 1: 1.0}}
-_FORWARD = {1: {0: -1.5, 1: 2.0, 2: -0.5}, 2: {0: 2.0, 1: -5.0, 2: 4.0, 3: -1.0}}
 #: Half the gap between the derivatives from the right and from the left, which a central quotient
 #: averages. Where they agree, it falls like the bump to the power in `_GAP_ORDER`.
 _GAP = {1: {-2: -0.25, -1: 1.0, 0: -1.5, 1: 1.0, 2: -0.25}, 2: {-2: -0.5, -1: 1.0, 1: -1.0, 2: 0.5}}
 _GAP_ORDER = {1: 3, 2: 1}
+
+
+@cache
+def _weights(order: int, accuracy: int, one_sided: bool) -> dict[int, float]:
+    """At each multiple of the bump."""
+    nodes = [*(range(order + accuracy) if one_sided else range(-accuracy // 2, accuracy // 2 + 1))]
+    weights = finite_diff_weights(order, nodes, 0)[order][-1]
+    return {node: float(weight) for node, weight in zip(nodes, weights, strict=True) if weight}
 
 
 @dataclass(frozen=True)
@@ -29,13 +34,15 @@ class Bump:
     size: float
     #: 0 for both sides, or the only side to which the variable can move.
     side: int = 0
+    #: The power of the bump to which the error is proportional.
+    accuracy: int = 2
 
     def scaled(self, factor: float) -> "Bump":
         return replace(self, size=factor * self.size)
 
     def formula(self, weights: Mapping[int, float] | None = None) -> Formula:
         step = self.size * (self.side or 1)
-        weights = weights or (_FORWARD if self.side else _CENTRAL)[self.order]
+        weights = weights or _weights(self.order, self.accuracy, bool(self.side))
         return {
             frozenset([(self.variable, k * step)] if k else []): weight / step**self.order
             for k, weight in weights.items()
@@ -61,7 +68,8 @@ def quotient(bumps: Sequence[Bump]) -> Formula:
 def truncation(bumps: Sequence[Bump]) -> list[Formula]:
     """By variable, Richardson's estimate of the error that its bump leaves in the quotient."""
     doubled = ([b.scaled(2) if b is bump else b for b in bumps] for bump in bumps)
-    return [added((1 / 3, quotient(own)), (-1 / 3, quotient(bumps))) for own in doubled]
+    share = 1 / (2 ** bumps[0].accuracy - 1)
+    return [added((share, quotient(own)), (-share, quotient(bumps))) for own in doubled]
 
 
 def gaps(bumps: Sequence[Bump]) -> list[tuple[Formula, int]]:

@@ -42,6 +42,8 @@ class Run:
         self.finish: int | None = None
         #: How `problem` was smoothed, if it is no longer the one that was given.
         self.smoothed: list[str] = []
+        #: Does the same to a copy of the problem that was given, or gives None if it cannot.
+        self.restate: Callable[[Problem], Problem | None] = lambda problem: problem
         self._progress = progress
         threads = settings.threads or available_threads()
         self.workers = Workers(threads, executor, settings.max_seconds, self._report)

@@ -123,7 +123,7 @@ class Differencing:
         copies = Copies(run, self.problem, model, grid)
         differentiated = np.array([bool(request.by) for request in self.requests])
         formulas: list[Formula] = [{} if own else {frozenset(): 1.0} for own in differentiated]
-        centre, spread, self.bounds = np.zeros((3, count))
+        centre, spread, deviation, self.bounds = np.zeros((4, count))
         natural, gain = np.where(differentiated, 0.0, np.nan), 1.0 - differentiated
         self.refused = {}
 
@@ -154,7 +154,7 @@ class Differencing:
                     choice.natural[row],
                 )
                 centre[row], spread[row] = choice.centre[row], choice.spread[row]
-                self.bounds[row] = choice.bound[row]
+                deviation[row], self.bounds[row] = choice.deviation[row], choice.bound[row]
 
         shifts: list[Shift] = list(dict.fromkeys([frozenset(), *(s for f in formulas for s in f)]))
         weights = np.array([[formula.get(shift, 0.0) for shift in shifts] for formula in formulas])
@@ -163,7 +163,7 @@ class Differencing:
         )
         models = tuple(filter(None, (copies[shift] for shift in shifts[1:])))
         stencil = Stencil(weights, copies.levels)
-        found = Derivatives(models, stencil, differentiated, centre, spread, gain)
+        found = Derivatives(models, stencil, differentiated, centre, spread, deviation, gain)
         return replace(model, derivatives=found)
 
     def _groups(self) -> dict[tuple[Symbol, ...], list[int]]:

@@ -16,6 +16,7 @@ from numerics.execution.tally import Tally
 from numerics.stepping.method import Method
 from numerics.stepping.methods import methods_for
 from numerics.variance.conditioning import conditioned
+from numerics.variance.dynkin import with_martingales
 
 _REASON = "the payoffs are smooth enough for it"
 
@@ -26,6 +27,9 @@ def run_to_tolerance(run: Run) -> Simulation:
         if settings.smoothing and settings.scheme is None and (found := conditioned(run.problem)):
             run.problem, how = found
             run.smoothed.append(how)
+            run.restate = lambda problem: (conditioned(problem) or [None])[0]
+        elif restate := with_martingales(run.problem):
+            run.problem, run.restate = restate(run.problem), restate
         methods = methods_for(run.problem, settings.scheme, settings.rk)
         sampling = Sampling(run, next(methods))
     sparse = SparseRun(run, sampling.model)

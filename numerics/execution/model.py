@@ -69,19 +69,17 @@ class Model:
         own = self._own_source(grid, deadline)
         if self.derivatives is None:
             return own
-        stencil, bumped = self.derivatives.stencil, []
+        stencil, bumped, pieces = self.derivatives.stencil, [], []
         for copy, weights in zip(self.derivatives.copies, stencil.weights.T[1:], strict=True):
-            model = replace(self, problem=copy.problem, method=copy.method, controls=copy.controls)
-            if self.line:
-                pieces = zip(model.observables.pieces, weights, strict=True)
-                model = replace(
-                    model,
-                    line=replace(self.line, pieces=tuple(p if w else None for p, w in pieces)),
-                )
-            bumped.append(
-                model._own_source(grid.moved(*map(_ends, (self.method, copy.method))), deadline)
+            model = replace(
+                self, problem=copy.problem, method=copy.method, controls=copy.controls, line=None
             )
-        return replace(own, bumped=tuple(bumped), stencil=stencil)
+            bumped.append(
+                model._own_source(grid.moved(_ends(self.method), _ends(copy.method)), deadline)
+            )
+            pairs = zip(model.observables.pieces, weights, strict=True)
+            pieces.append(tuple(piece if weight else None for piece, weight in pairs))
+        return replace(own, bumped=tuple(bumped), stencil=stencil, bumped_pieces=tuple(pieces))
 
     def _own_source(self, grid: Grid, deadline: Deadline | None) -> Source:
         problem, method, mixing = self.problem, self.method, self.method.mixing
@@ -137,9 +135,10 @@ class Derivatives:
     copies: tuple[Model, ...]
     stencil: Stencil
     differentiated: Flags
-    #: From the paths that chose the bumps: a typical value, and the mean absolute deviation.
+    #: On the paths that chose the bumps: the median, the mean absolute and standard deviations.
     centre: Floats
     spread: Floats
+    deviation: Floats
     #: Roughly the factor by which differentiating magnifies a feature of the payoff.
     gain: Floats
 

@@ -63,6 +63,8 @@ class Source:
     #: For derivatives: the copies of the problem, and how their payoffs are combined with its own.
     bumped: tuple["Source", ...] = ()
     stencil: Stencil | None = None
+    #: What takes the place of the line's pieces in each copy.
+    bumped_pieces: tuple[tuple[SmoothPieces | None, ...], ...] = ()
 
     @property
     def copies(self) -> int:
@@ -103,8 +105,8 @@ class Source:
     def outcome(self, block: Block) -> Outcome:
         """The block's payoffs. If it asks for a record, the last entry is the state at T."""
         outcomes = [self._own(block, self.line)]
-        for copy in self.bumped:
-            line = self.line and copy.line and replace(self.line, pieces=copy.line.pieces)
+        for copy, pieces in zip(self.bumped, self.bumped_pieces, strict=False):
+            line = self.line and replace(self.line, pieces=pieces)
             normals = len(copy.plan.construction.normals)
             leading = None if block.leading is None else block.leading[:normals]
             outcomes.append(copy._own(replace(block, leading=leading, recorded=None), line))

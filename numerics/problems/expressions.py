@@ -110,6 +110,8 @@ class Scope(Names):
                     f"this holds SymPy's constant {name}, not the declared {name}. "
                     f"Use sympy.Symbol({name!r}), or give the expression as text."
                 )
+        if isinstance(value, sympy.Basic) and value.has(Lookup):  # from another problem
+            value = value.replace(lambda part: isinstance(part, Lookup), _as_written)
         return expression_tree(value)
 
 
@@ -361,6 +363,12 @@ class Builder:
         if len(arguments) != 1:
             raise InputError(f"{name} takes one argument, and runs over the dates: {name}(S).")
         return DATE_FUNCTIONALS[name](self.build(arguments[0], Place.FOLD))
+
+
+def _as_written(lookup: Lookup) -> Expr:
+    name, rows = lookup.args[0].name, (*lookup.table.axes, lookup.table.values)
+    lists = (sympy.Function(LIST)(*(Rational(repr(x)) for x in row)) for row in rows)
+    return sympy.Function(name)(*lookup.place, *(lists if name == "interp" else ()))
 
 
 def _function_name(written: str) -> str | None:

@@ -17,6 +17,11 @@ class Law(sympy.Function):  # type: ignore[misc]
     signature: ClassVar[tuple[str, ...]]
     requirement: ClassVar[str]
 
+    @classmethod
+    def written(cls) -> str:
+        """The class has another name, since SymPy's printers know its own laws by these."""
+        return cls.__name__.removesuffix("Law").lower()
+
     @staticmethod
     def quantile(z: Expr, *parameters: Expr) -> Expr:
         raise NotImplementedError
@@ -31,7 +36,7 @@ class Law(sympy.Function):  # type: ignore[misc]
         return value_of(self.quantile(sympy.S.Zero, *self.args[1:]))
 
 
-class Normal(Law):
+class NormalLaw(Law):
     signature, requirement = ("mean", "sd"), "a standard deviation that is not negative"
 
     @staticmethod
@@ -39,7 +44,7 @@ class Normal(Law):
         return parameters[0] + parameters[1] * z
 
 
-class Lognormal(Law):
+class LognormalLaw(Law):
     signature, requirement = ("m", "s"), "an s that is not negative"
 
     @staticmethod
@@ -47,7 +52,7 @@ class Lognormal(Law):
         return sympy.exp(parameters[0] + parameters[1] * z)
 
 
-class Uniform(Law):
+class UniformLaw(Law):
     signature, requirement = ("a", "b"), "its lower end first"
 
     @staticmethod
@@ -59,7 +64,7 @@ class Uniform(Law):
         return self.args[2] - self.args[1]
 
 
-class Exponential(Law):
+class ExponentialLaw(Law):
     signature, requirement = (
         ("mean",),
         "a mean that is not negative (for a fall, write -exponential)",
@@ -70,7 +75,7 @@ class Exponential(Law):
         return -parameters[0] * sympy.log(NormalTail(z))
 
 
-LAWS: Mapping[str, Any] = {law.__name__.lower(): law for law in Law.__subclasses__()}
+LAWS: Mapping[str, Any] = {law.written(): law for law in Law.__subclasses__()}
 
 
 def laws_in(expressions: Iterable[Expr]) -> list[Expr]:

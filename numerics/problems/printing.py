@@ -53,7 +53,7 @@ def _as_called(expr: Any, show: Callable[[Expr], str]) -> tuple[str | None, list
     """The name that users write, if it is not SymPy's, and the arguments that they give."""
     name = type(expr).__name__
     if isinstance(expr, Law):
-        return name.lower(), [*map(show, expr.args[1:])]
+        return expr.written(), [*map(show, expr.args[1:])]
     if not isinstance(expr, Lookup):
         return _FUNCTIONS.get(name), [*map(show, expr.args)]
     name, rows = expr.args[0].name, (*expr.table.axes, expr.table.values)

@@ -77,6 +77,7 @@ class Problem:
     correlated: tuple[tuple[int, int], ...]
     """The pairs of noises whose correlation is given, even by a parameter that is now 0."""
     _suggested: tuple[Expr, ...] = ()
+    _martingales: tuple[Expr, ...] = ()
     _definition: Definition
     _values: dict[Symbol, float]
 
@@ -304,6 +305,11 @@ def shifted(problem: Problem, shifts: Mapping[Symbol, float]) -> Problem:
 
 def is_restated(problem: Problem) -> bool:
     return problem.sde is not problem._definition.sde
+
+
+def martingales(problem: Problem) -> tuple[Expr, ...]:
+    """Functions of the final state and time that `restated` named as having mean 0."""
+    return problem._martingales
 
 
 def suggested_controls(problem: Problem) -> tuple[Expr, ...]:

@@ -194,6 +194,12 @@ class TimeIntegral(Continuous):
     """The integral over time."""
 
 
+class Trapezoid(PathFunctional):
+    """The integral over time by the trapezoidal rule on the steps. No user writes it."""
+
+    nargs = 1
+
+
 class Sensitivity(PathFunctional):
     """`Sensitivity(e, p)` or `(e, p, q)`: the derivative of E[e] by parameters, `HORIZON`, or the
     initial values of states. It is always a whole expectation."""

@@ -21,7 +21,7 @@ from numerics.analysis.equations import MIDDLE, Equations
 from numerics.analysis.exits import normal_of
 from numerics.analysis.formulas import Formulas
 from numerics.analysis.switches import local_motion
-from numerics.core.lanes import Lanes, State, Value, clipped, normal_tail, quotient
+from numerics.core.lanes import Lanes, State, Value, chosen, clipped, normal_tail, quotient
 from numerics.problems.symbols import TIME, Magnitude
 
 #: σ is believed to change by up to this factor on the way to a level. Near a zero of σ, the
@@ -29,8 +29,9 @@ from numerics.problems.symbols import TIME, Magnitude
 _MOST_CHANGE = 8.0
 #: Nor is it followed further than this many e-foldings beyond the level.
 _MOST_GROWTH = 1.5
-#: From beside a curved wall, these reach it to rounding.
-_NEWTON_STEPS = 6
+#: Newton's method goes on until g is within this share of its terms of a curved wall, and then
+#: takes one more step. From far away each step only halves the distance.
+_CLOSE, _NEWTON_STEPS = 1e-9, 40
 #: A point is put beyond a wall by this share of the terms of g, so that rounding leaves it there.
 _BEYOND = 2e-15
 #: Beyond this, Mills's ratio is its continued fraction, to 1e-9.
@@ -46,7 +47,7 @@ class Gauge:
 
     #: g, and its drift and variance in a unit of time.
     local: Formulas
-    #: The variance alone; None if moving along the noise does not change it.
+    #: g and its variance; None if moving along the noise does not change it.
     variance: Formulas | None
     #: For each state, its covariance with g.
     normal: Formulas
@@ -65,7 +66,7 @@ class Gauge:
         terms = [*Add.make_args(g), *(s * equations.states[row] for row, s in slopes.items())]
         return Gauge(
             Formulas.of(inputs, [g, drift, variance]),
-            Formulas.of(inputs, [variance]) if variance.has(*moved) else None,
+            Formulas.of(inputs, [g, variance]) if variance.has(*moved) else None,
             Formulas.of(inputs, normal),
             Formulas.of(inputs, [g, Add(*map(Magnitude, terms)), *slopes.values()]),
             tuple(slopes),
@@ -84,15 +85,23 @@ class Gauge:
     def onto(
         self, lanes: Lanes, inputs: Inputs, x: State, direction: State, level: Value, side: float
     ) -> State:
-        """Move along the direction until g is at the level, or just on the given side of it."""
+        """Move along the direction until g is at the level, or just on the given side of it.
 
-        def newton(_: Value, y: State) -> State:
+        Where the line never gets there, the point stays.
+        """
+
+        def newton(_: Value, state: State) -> State:
+            *y, _ = state
             g, size, *slopes = self.tangent(lanes, *inputs(y))
             rate = sum((s * direction[row] for row, s in zip(self.rows, slopes, strict=True)), 0.0)
             move = quotient(lanes, level + side * _BEYOND * size - g, rate)
-            return [_moved(a, d, move) for a, d in zip(y, direction, strict=True)]
+            miss = lanes.call("fabs", move * rate) - _CLOSE * size
+            return [*(_moved(a, d, move) for a, d in zip(y, direction, strict=True)), miss]
 
-        return newton(0, x) if self.linear else lanes.repeat(_NEWTON_STEPS, newton, x)
+        if self.linear:
+            return newton(0, [*x, 1.0])[:-1]
+        *y, miss = lanes.repeat(_NEWTON_STEPS, newton, [*x, 1.0], lambda state: state[-1] > 0.0)
+        return chosen(lanes, miss <= 0.0, y, x)
 
 
 def _moved(x: Value, direction: Value, move: Value) -> Value:
@@ -115,9 +124,16 @@ class End:
             self.gauge.normal(lanes, *self.inputs(self.x)),
         )
         there = [_moved(a, d, move) for a, d in zip(self.x, normal, strict=True)]
-        (variance,) = self.gauge.variance(lanes, *self.inputs(there))
+        reached, variance = self.gauge.variance(lanes, *self.inputs(there))
         square = clipped(lanes, quotient(lanes, variance, self.variance, 1.0), 0.0, _MOST_CHANGE**2)
-        ratio = lanes.call("maximum", lanes.call("sqrt", square), 1 / _MOST_CHANGE)
+        ratio = lanes.call("sqrt", square)
+        if not self.gauge.linear:  # the move was along a tangent, and has missed the level
+            ratio = 1.0 + (ratio - 1.0) * clipped(
+                lanes, quotient(lanes, gap, reached - self.value, 1.0), 0.0, 2.0
+            )
+            ratio = clipped(lanes, ratio, 0.0, _MOST_CHANGE)
+            square = ratio * ratio
+        ratio = lanes.call("maximum", ratio, 1 / _MOST_CHANGE)
         excess = ratio - 1.0
         stretch = lanes.where(
             lanes.call("fabs", excess) < 1e-5,
@@ -179,7 +195,12 @@ class Bridge:
         far = lanes.call(
             "divide", x, x + lanes.call("divide", 1.0, x + lanes.call("divide", 2.0, x))
         )
-        return quotient(lanes, a, a + b) * lanes.where(x < _ASYMPTOTIC, near, far)
+        # Without noise, that is where the parabola crosses.
+        middle = a + b + self.bulge
+        root = lanes.call(
+            "sqrt", lanes.call("maximum", middle * middle - 4.0 * a * self.bulge, 0.0)
+        )
+        return quotient(lanes, 2.0 * a, middle + root) * lanes.where(x < _ASYMPTOTIC, near, far)
 
     def highest(self, chance: Value) -> Value:
         """The value that the maximum of g exceeds with this chance."""

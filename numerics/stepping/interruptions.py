@@ -17,6 +17,8 @@ from verify.simulator import symmetric_splitting
 
 #: Bridges leave a bias of order 1, and often of order 2, which may hide a term of order 1.
 _WATCHED = Rates(2.0, 2.0, 3.0)
+#: A stop at the time δ after a grid's point errs like δ(h - δ). That is of order 1 until h = δ.
+_AT_ONE_TIME = Rates(2.0, 2.0, 2.0, steady=False)
 #: Two extremes may come in the same step, with a chance that falls like e^(-c/h).
 _STEPS_FOR_PEAKS = 4
 
@@ -64,11 +66,14 @@ def _watched(method: Method, situation: Situation) -> Method:
     )
     gauges = [gauge_of(node) for node in watchers(parts)]
     ridges = any(isinstance(p, KINKS) and equations.moves(p) for p in parts_of(gauges))
+    own = IRREGULAR if corners or ridges else _WATCHED
+    if method.survey.lives and method.survey.lives.together:
+        own = _slower(own, _AT_ONE_TIME)
     method = replace(
         method,
         weak_order=1,
         proof=f"{method.proof}; order of the watching measured",
-        rates=_slower(method.rates, IRREGULAR if corners or ridges else _WATCHED),
+        rates=_slower(method.rates, own),
         least_steps=least,
         even_until=None,
     )

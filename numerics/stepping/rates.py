@@ -19,6 +19,8 @@ class Rates:
     ceiling: float
     #: The same for a payoff that jumps exactly where some paths end.
     atomic: float = inf
+    #: False where an order can hold for many halvings and then end, so that extrapolating misleads.
+    steady: bool = True
 
     @staticmethod
     def smooth(weak_order: int) -> "Rates":

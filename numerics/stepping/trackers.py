@@ -26,9 +26,10 @@ from numerics.problems.symbols import (
     Previous,
     Recursion,
     Smaller,
+    Trapezoid,
 )
 
-#: 1 at a date; and 1 where the path stops, so that its state stays as it is until T.
+#: 1 at a date; and where the path stops, the length of the step in which it does. Otherwise 0.
 OBSERVED, LAST = Symbol("@observed"), Symbol("@last")
 #: For each functional of the dates, its starting value and how it takes in one more.
 _FOLDS: dict[Any, tuple[float, Callable[..., Expr]]] = {
@@ -59,7 +60,7 @@ class Trackers:
         if isinstance(part, At):
             value, time = part.args
             now = AtLeast(Rational(2 * SAME_TIME) * HORIZON, Magnitude(TIME - time))
-            now = Larger(now, LAST * Greater(time, TIME))
+            now = Larger(now, Greater(LAST, 0) * Greater(time, TIME))
             return self.add(part, 0.0, lambda kept: Choose(now, value, kept))
         if isinstance(part, Previous):
             (value,), later = part.args, Greater(TIME, 0)
@@ -67,6 +68,14 @@ class Trackers:
                 part, 0.0, lambda kept: Choose(later, Choose(OBSERVED, value, kept), value)
             )
             return Choose(later, before, value)
+        if isinstance(part, Trapezoid):
+            (value,), since = part.args, TIME - self.clock()
+            before = self.add(("before", part), 0.0, lambda _: value)
+            # What vanishes on the wall has a smooth mean, and so takes half of the whole step.
+            span = Choose(Greater(LAST, 0), LAST, since)
+            return self.add(
+                part, 0.0, lambda kept: kept + since * value + span * (before - value) / 2
+            )
         if isinstance(part, Peak):
             return self.add(part, -inf, lambda kept: Larger(kept, part.args[0]))
         if isinstance(part, Recursion):
@@ -99,7 +108,7 @@ class Trackers:
         return payoff, worth
 
     def clock(self) -> Symbol:
-        """The time at which the path stopped, or T."""
+        """The last time that was looked at. In the end, that at which the path stopped, or T."""
         return self.add("clock", 0.0, lambda _: TIME)
 
     def _recursion(self, terms: tuple[Expr, ...]) -> list[Symbol]:

@@ -107,7 +107,7 @@ class _Walk:
         return Step(self.lanes, own, start, end - start, *rows, tables.constants, finish)
 
     def _observed(
-        self, time: Value, date: Value, x: State, kept: State, last: float = 0.0
+        self, time: Value, date: Value, x: State, kept: State, last: Value = 0.0
     ) -> State:
         return self.program.trackers(self.lanes, *self.parameters, time, date, last, *x, *kept)
 
@@ -160,7 +160,7 @@ class _Walk:
             def leave(way: Exit = way, path: _Path = path) -> State:
                 time, x = way.landing()
                 # The stopped path stands still through the dates that are to come.
-                closed = self._observed(time, 0.0, x, kept, 1.0)
+                closed = self._observed(time, 0.0, x, kept, self._step_at(k).length)
                 if self.program.dated:
                     dates = self.tables.remaining[k]
                     closed = lanes.repeat(

@@ -7,6 +7,7 @@ the scheme has in the control becomes part of the bias that the run measures.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from math import ceil, log2
 
 import numpy as np
 from sympy import Expr, exp
@@ -17,6 +18,7 @@ from numerics.core.arrays import Flags, Floats
 from numerics.core.grid import Grid
 from numerics.execution.model import Loader, Model
 from numerics.execution.sources import Controls, Source
+from numerics.problems.problem import martingales
 from numerics.variance.pilot import CONTROLS, Target, affordable_paths, features_of, plain_run
 
 #: A run whose spread is this many tolerances takes a tenth of a second, and repays more controls.
@@ -26,10 +28,17 @@ _PATHS, _MORE_PATHS = 2048, 16384
 #: A control that varies by less than this share of its size is constant but for rounding. Its
 #: slope would be arbitrary and huge, and would magnify the error of its known mean.
 _CONSTANT = 1e-6
+#: Dynkin's controls have a bias of about this order, which must fall to this share of the
+#: tolerance, and they make a step this many times as dear.
+_ORDER, _BIAS_SHARE, _DEARER = 1.5, 0.3, 1.5
+#: They are fitted with at least this many steps, if a run takes over this many operations.
+_FINE, _SHORT_RUN = 128, 4e9
 
 
 def with_controls(model: Model, grid: Grid, seed: int, load: Loader, target: Target) -> Model:
     """The model with control variates fitted on this grid, if any means are known."""
+    if martingales(model.problem) and (found := _with_dynkins(model, grid, seed, load, target)):
+        return found
     if not (means := _known_means(model, False))[0]:
         return model
     fitted, left = _fitted(model, means, load, grid, seed, _PATHS)
@@ -39,11 +48,41 @@ def with_controls(model: Model, grid: Grid, seed: int, load: Loader, target: Tar
     return _fitted(model, _known_means(model, True), load, grid, seed, _MORE_PATHS)[0]
 
 
+def _with_dynkins(
+    model: Model, grid: Grid, seed: int, load: Loader, target: Target
+) -> Model | None:
+    """With the problem's martingales, if the variance falls by more than the steps must grow.
+
+    They have a bias of their own. On long steps they would also fit what is only that.
+    """
+    source = load(model, grid)
+    plain = np.nan_to_num(plain_run(source, seed, CONTROLS, _PATHS).payoffs[:, 0])
+    allowed = target(np.abs(plain.mean(1)), plain.std(1)) + 1e-300
+    if (3 * plain.std(1) / allowed).max() ** 2 * source.cost < _SHORT_RUN:
+        return None
+    halvings = max(0, ceil(log2(_FINE / grid.by_stage()[0].steps)))
+    if not model.fits(fine := grid.halved(halvings)):
+        return None
+    means = dict.fromkeys(martingales(model.problem), KnownMean(0.0, heavy=False))
+    copies = len(model.derivatives.copies) if model.derivatives else 0
+    fitted, left = _fitted(model, [means] * (1 + copies), load, fine, seed, _MORE_PATHS)
+    coarse = np.nan_to_num(plain_run(load(fitted, grid), seed, CONTROLS, _PATHS).payoffs[:, 0])
+    left = np.nan_to_num(left)
+    bias = np.abs(coarse.mean(1) - left.mean(1))
+    finer = np.maximum(bias / (_BIAS_SHARE * allowed), 1) ** (1 / _ORDER)
+    works = (_DEARER * finer * left.var(1), plain.var(1))
+    controlled, uncontrolled = ((work / allowed**2).max() for work in works)
+    return fitted if controlled < uncontrolled else None
+
+
 def _known_means(model: Model, thorough: bool) -> list[Mapping[Expr, KnownMean]]:
     """Of the same controls, for the model and for each copy that its derivatives have."""
     copies = model.derivatives.copies if model.derivatives else ()
     known = [
-        {**own.method.known_means(thorough), **geometric_controls(own.problem)}
+        {
+            **own.method.known_means(thorough),
+            **geometric_controls(own.problem),
+        }
         for own in (model, *copies)
     ]
     common = [e for e in known[0] if all(e in own for own in known)]

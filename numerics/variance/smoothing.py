@@ -29,7 +29,9 @@ def with_line(
     pieces = model.observables.pieces
     # Sobol points have little trouble with a kink, so only jumps repay the further paths.
     hard = (pilot.jumps > 0) & (np.maximum(pilot.spread, pilot.jumps / 8) > _LONG_RUN * target)
-    able = model.rotation is not None and not model.method.stepper.finishes
+    if model.derivatives:  # a few paths have huge differences, which their spread understates
+        hard |= pilot.discontinuous & (model.derivatives.deviation > _LONG_RUN * target)
+    able = model.rotation is not None and not model.observables.program.finishes
     if not (able and any(own and wanted for own, wanted in zip(pieces, hard, strict=True))):
         return model
     smoothed = replace(model, line=Line(_NODES, pieces), widened=None)

@@ -11,10 +11,8 @@ from judge import records, summary
 from judge.draws import draw
 from judge.families import FAMILIES
 from judge.questions import Model
-from judge.runs import Run, run
+from judge.runs import Run, problem_of, run
 from judge.truth import Truth, exact
-
-from numerics import Problem
 
 GOOD = Run(
     *("cir", 0, 0, {}, {"rtol": 1e-3}, 0, 1.0, 0.0),
@@ -26,7 +24,7 @@ GOOD = Run(
 def test_draws_are_valid_and_repeatable(family):
     drawn = [draw(family, 0, index) for index in range(3)]
     assert json.loads(json.dumps(asdict(drawn[0]))) == asdict(draw(family, 0, 0))
-    assert len({Problem(**one.problem) for one in drawn}) == 3
+    assert len({problem_of(one) for one in drawn}) == 3
 
 
 def test_unfit_questions_are_drawn_again(monkeypatch):

@@ -1,0 +1,168 @@
+"""Derivatives against closed forms, by tangents and by differences."""
+
+from math import exp
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+from freelie import InputError
+from numerics import simulate
+from numerics.estimation.quotients import Bump, gaps, quotient, truncation
+
+BLACK_SCHOLES = {"dS": "r*S*dt + sigma*S*dW", "S": 100, "parameters": {"r": 0.05, "sigma": 0.2}}
+CALL, DIGITAL, D1, D2 = "exp(-r*T)*max(S - 100, 0)", "S > 100", 0.35, 0.15
+GREEKS = [
+    (f"diff({CALL}, S)", norm.cdf(D1)),
+    (f"diff({CALL}, S, 2)", norm.pdf(D1) / 20),
+    (f"diff({CALL}, T)", 10 * norm.pdf(D1) + 5 * exp(-0.05) * norm.cdf(D2)),
+    (f"diff({CALL}, S, sigma)", -norm.pdf(D1) * D2 / 0.2),
+    (f"diff({DIGITAL}, S)", norm.pdf(D2) / 20),
+]
+TANGENTS, DIFFERENCES = "along the path", "by differences on common points"
+
+
+@pytest.mark.parametrize("side", [0, 1, -1])
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("accuracy", [2, 4])
+def test_richardsons_estimate_is_the_error_of_the_quotient(side, order, accuracy):
+    def applied(formula):
+        return sum(weight * exp(sum(x for _, x in shift)) for shift, weight in formula.items())
+
+    bumps = [Bump("p", order, 0.01, side, accuracy)]
+    assert applied(truncation(bumps)[0]) == pytest.approx(applied(quotient(bumps)) - 1, rel=0.1)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_the_gap_is_half_the_jump_in_the_derivative(order):
+    ((formula, _),) = gaps([Bump("p", order, 0.01)])
+    found = sum(w * max(sum(x for _, x in shift), 0) ** order for shift, w in formula.items())
+    assert found == pytest.approx(order / 2)
+
+
+@pytest.mark.parametrize("smoothing", [True, False])
+@pytest.mark.parametrize(("payoff", "truth"), GREEKS)
+def test_black_scholes_greeks(sde, covers, payoff, truth, smoothing):
+    covers(
+        sde(payoff, **BLACK_SCHOLES), truth, rtol=1e-6 if smoothing else 2e-2, smoothing=smoothing
+    )
+
+
+def test_tangents_and_differences_agree_through_everything(sde, monkeypatch):
+    problem = sde(
+        "exp(-a*T)*max(mean(x*y) + x(T/2) - k, 0)",
+        dx="(b*t - x)*dt + sin(y)*dW1",
+        dy="-a*y*dt + 0.3*y*dW2",
+        x="k",
+        y=1,
+        dates=2,
+        correlation="rho",
+        parameters={"a": 0.5, "b": "a^2", "rho": 0.4},
+        definitions={"k": "a/2"},
+    )
+    options = {"wrt": ["a", "rho", "T", "y"], "steps": 4, "paths": 1 << 14}
+    tangents = simulate(problem, **options)
+    monkeypatch.setattr("numerics.estimation.sensitivities.with_tangents", lambda *_: None)
+    differences = simulate(problem, **options)
+    assert (tangents.differentiation, differences.differentiation) == (TANGENTS, DIFFERENCES)
+    assert list(tangents.results) == ["f", "df/da", "df/drho", "df/dT", "df/dy"]
+    for name, a in tangents.results.items():
+        b = differences[name]
+        assert abs(a.value - b.value) < 1e-3 * abs(a.value) + 4 * np.hypot(
+            a.standard_error, b.standard_error
+        )
+
+
+@pytest.mark.parametrize(
+    ("payoff", "given", "truth"),
+    [
+        ("diff(ever(x > 1), x)", {"dx": "dW"}, 2 * norm.pdf(1)),
+        ("diff(t, b)", {"dx": "dW", "stop": "abs(x) > b", "T": 20}, 2),
+        ("diff(x^2, b)", {"dx": "dN", "jumps": {"N": {"rate": "b"}}}, 3),
+        ("diff(x, b)", {"dx": "dN", "jumps": {"N": {"rate": "b - 1"}}}, 1),
+        ("diff(x <= 0, x)", {"dx": "sqrt(x)*dW", "x": 0.5}, -2 * exp(-1)),
+        ("diff(x*y, b)", {"dx": "dW1", "dy": "dW2", "correlation": "b/2"}, 0.5),
+        ("diff(x(b/2)^2, b)", {"dx": "dW"}, 0.5),
+        ("diff(sum(x^2), T)", {"dx": "dW", "dates": [0.5, "T"]}, 1),
+        ("diff(x^2, b)", {"dx": "0", "x": "normal(0, b)"}, 2),
+        ("diff(x > 100, x)", {"dx": "0.01*dW", "x": 100}, 100 * norm.pdf(0)),
+        ("diff(x > b/1000, b)", {"dx": "dW"}, -norm.pdf(0.001) / 1000),
+    ],
+)
+def test_where_a_derivative_along_the_path_would_be_wrong(sde, covers, payoff, given, truth):
+    result = covers(sde(payoff, parameters={"b": 1}, **given), truth, rtol=2e-2)
+    assert result.differentiation == DIFFERENCES
+
+
+def test_a_python_function_is_differentiated_by_its_own_parameters(sde):
+    problem = sde(lambda x, K: np.maximum(x - K, 0), dx="dW", parameters={"K": 0.5})
+    found = simulate(problem, wrt="K", rtol=5e-3)["df/dK"]
+    assert abs(found.value + norm.sf(0.5)) <= 2 * found.error
+
+
+@pytest.mark.parametrize(
+    ("payoff", "given"),
+    [
+        ("abs(b - 1) + x", {"dx": "dW"}),
+        ("ever(x >= b)", {"dx": "dW", "x": 1}),
+        ("max(x - b, 0)", {"dx": "dN", "jumps": {"N": {"rate": 1}}}),
+        ("x >= b", {"dx": "dt"}),
+        ("abs(x)", {"dx": "(b - 1)*dW"}),
+    ],
+)
+def test_a_derivative_that_does_not_exist_is_refused(sde, payoff, given):
+    result = simulate(sde(payoff, parameters={"b": 1}, **given), wrt="b", tol=0.02, max_seconds=5)
+    assert result.status == "refused"
+    assert np.isnan(result["df/db"].value)
+    assert any("no value for df/db" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("payoff", ["x > 0", "x^2"])
+def test_a_derivative_that_is_zero_meets_a_relative_tolerance(sde, payoff):
+    problem = sde(payoff, dx="s*dW" if ">" in payoff else "m*dt + dW", parameters={"s": 1, "m": 0})
+    result = simulate(problem, wrt=["s", "m"], rtol=1e-2)
+    assert result.converged
+    assert all(abs(e.value) <= 2 * e.error < 0.05 for e in (result["df/ds"], result["df/dm"]))
+
+
+def test_each_result_can_have_its_own_tolerance(sde):
+    problem = sde(CALL, **BLACK_SCHOLES)
+    result = simulate(problem, wrt=["S", "sigma"], tol={"df/dS": 1e-7}, rtol={"*": 1e-2})
+    assert result.converged
+    assert abs(result["df/dS"].value - norm.cdf(D1)) <= result["df/dS"].error <= 1e-7
+    assert 1e-5 < result["df/dsigma"].error <= 1e-2 * 100 * norm.pdf(D1)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"wrt": "sigm"}, "sigma"),
+        ({"wrt": "S", "tol": {"df/dx": 1}}, "no result 'df/dx'"),
+        ({"tol": {"f": -1}}, "tol of f must be a positive"),
+    ],
+)
+def test_bad_requests(sde, options, message):
+    with pytest.raises(InputError, match=message):
+        simulate(sde(CALL, **BLACK_SCHOLES), **options)
+
+
+def test_the_command_adds_derivatives(cli):
+    found = cli("simulate", "black_scholes", "--wrt", "S", "--tol", "dcall/dS=1e-7", "--json").json
+    call, put = (found["results"][f"d{name}/dS"] for name in ("call", "put"))
+    assert call["error"] <= 1e-7
+    assert call["value"] - put["value"] == pytest.approx(1, abs=call["error"] + put["error"])
+
+
+def test_every_copy_is_smoothed_on_a_sparse_grid(sde):
+    """x - y is normal with the variance 2 - 2ρ, so the delta is Φ(x/√(2 - 2ρ))."""
+    problem = sde(
+        "diff(max(x - y, 0), x, rho)",
+        dx="dW1",
+        dy="dW2",
+        x=1,
+        correlation="rho",
+        parameters={"rho": 0.5},
+    )
+    result = simulate(problem, rtol=1e-4, quadrature="sparse", scheme="nn3")
+    assert (result.quadrature, result.converged) == ("sparse", True)
+    assert abs(result["f"].value - norm.pdf(1)) <= 2 * result["f"].error
