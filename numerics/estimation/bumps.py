@@ -69,7 +69,7 @@ class Choice:
     """Arrays are by result, for all results."""
 
     formula: Formula
-    #: Of the error that the bumps leave.
+    #: Of the error that the bumps leave, and of the rounding that they magnify.
     bound: Floats
     centre: Floats
     spread: Floats
@@ -196,12 +196,12 @@ def choose(
         share = _FREE_SHARE if free and trial.spread[rows].any() else _SHARE
         if (_MARGIN * trial.error <= share * tolerances(trial))[rows].all():
             break
-    rounding = _ROUNDED * trial.rounding(quotient(trial.bumps))
-    if accuracy == 2 and (smooth & (rounding > tolerances(trial)))[rows].any():
+    rounding = trial.rounding(quotient(trial.bumps))
+    if accuracy == 2 and (smooth & (_ROUNDED * rounding > tolerances(trial)))[rows].any():
         return choose(copies, sizes, rows, target_for, 4)
     return Choice(
         quotient(trial.bumps),
-        _MARGIN * trial.error,
+        _MARGIN * trial.error + rounding,
         np.median(trial.samples, 1),
         trial.spread,
         trial.samples.std(1),

@@ -13,12 +13,12 @@ from numerics.estimation.result import Estimate, finite
 from numerics.estimation.run import Run
 from numerics.estimation.sparse_bounds import Candidate, candidates
 from numerics.estimation.sparse_levels import NEGLIGIBLE_WORK, SparseLevel, StrayNodeError, Term
-from numerics.execution.model import Model
-from numerics.execution.sources import Line
+from numerics.execution.model import Model, same_knots
+from numerics.execution.sources import Line, Source
 from numerics.noise.hermite_blocks import points_in
 from numerics.stepping.method import Method
 from numerics.variance.alignment import Alignment, alignment_of
-from numerics.variance.pilot import ROUNDING
+from numerics.variance.pilot import PILOT, ROUNDING, plain_run
 
 #: The second derivatives that align the coordinates cost half the square of their number.
 _MOST_COORDINATES = 200
@@ -36,6 +36,10 @@ _TIGHT = 2e6
 #: Sobol points need about (0.26 spread/tolerance)^1.5 paths of 4 times the coarsest grid's cost,
 #: as measured on the paper's option.
 _SOBOL_SCALE, _SOBOL_POWER, _SOBOL_GRIDS = 0.26, 1.5, 4
+#: Where the integrand jumps, as that option's derivatives do, they gain little on random ones.
+_ABRUPT_SCALE, _ABRUPT_POWER, _ABRUPT_EASY = 1.0, 2.0, 100
+#: The stencil tells little of such an integrand's spread, which this many random paths measure.
+_SPREAD_PATHS = 256
 #: The error of a sparse grid falls about like its points to this power, and each level
 #: takes about this many times the work.
 _SPARSE_POWER, _LEVEL_GROWTH = 1.5, 4
@@ -80,6 +84,9 @@ def require_smooth(run: Run, model: Model) -> None:
         raise UnsuitedError("they were asked for")
     if not (method.smooth and method.sound) or method.layout.coins != 0:
         raise UnsuitedError("the paths are not smooth functions of their normals")
+    copies = model.derivatives.copies if model.derivatives else ()
+    if not all(same_knots(method, copy.method) for copy in copies):
+        raise UnsuitedError("a bump changes the number of a path's normals")
     if not all(own and own.tame for own in pieces):
         raise UnsuitedError("a payoff may have features that a few nodes would miss")
     if not settings.smoothing and any(own and own.edges.outputs for own in pieces):
@@ -107,6 +114,12 @@ class SparseRun:
         self.work = 0.0
         self.rough_nodes: int | None = None
         self.forced = run.settings.quadrature == "sparse"
+
+    @property
+    def abrupt(self) -> bool:
+        """Whether an integrand jumps, or all but does, as the difference of two kinks."""
+        shapes, differenced = self.model.observables.shapes, self.model.derivatives is not None
+        return any(shape.discontinuous or (differenced and shape.switches) for shape in shapes)
 
     def converge(self) -> None:
         require_smooth(self.run, self.model)
@@ -139,7 +152,9 @@ class SparseRun:
                 break
             self._improve(found, rounding)
         checked = self.levels[-2]
-        if not checked.passes_check(errors[-2] + self.line_error):
+        # A difference quotient magnifies rounding, which is part of what is set aside for it.
+        reserved = targets.reserved if (targets := self.run.settings.targets) else 0
+        if not checked.passes_check(errors[-2] + self.line_error + reserved):
             raise UnsuitedError("a sparse grid disagreed with paths at random points")
 
     def _target(self, values: Floats) -> Floats:
@@ -220,8 +235,11 @@ class SparseRun:
         moved = np.abs(self.levels[0].terms[0].surpluses[:, 1:].sum(1))
         spread = np.maximum(self.spread, self.far_out * _SKEWED * moved)
         ratio = float((spread / (self.target + 1e-300)).max())
-        paths = (_SOBOL_SCALE * min(ratio, 1e20)) ** _SOBOL_POWER
-        sampling = paths * _SOBOL_GRIDS * self.levels[0].source.plan.cost
+        scale, power = (
+            (_ABRUPT_SCALE, _ABRUPT_POWER) if self.abrupt else (_SOBOL_SCALE, _SOBOL_POWER)
+        )
+        source, paths = self.levels[0].source, (scale * min(ratio, 1e20)) ** power
+        sampling = paths * _SOBOL_GRIDS * source.plan.cost * (1 + len(source.bumped))
         if not self.forced and self.work + work > max(multiple * sampling, NEGLIGIBLE_WORK):
             raise UnsuitedError("a sparse grid converged too slowly")
 
@@ -238,7 +256,7 @@ class SparseRun:
         if found.transversality < _TRANSVERSAL or found.remoteness > _REMOTE:
             raise UnsuitedError("no one normal leads to all the payoffs' kinks")
         if not self.levels:
-            self._require_long_run(found)
+            self._require_long_run(found, plain)
         level = SparseLevel(run, model, grid, plain, found)
         if found.edged and not self.levels:
             self._choose_line(level, found)
@@ -250,12 +268,15 @@ class SparseRun:
                 self._round(term, term.error / 2)
         return level
 
-    def _first_target(self, found: Alignment) -> Floats:
-        return self._target(np.maximum(found.size, self.spread / 4))
-
-    def _require_long_run(self, found: Alignment) -> None:
-        self.spread = found.spread()
-        easy = (self.spread < _EASY * self._first_target(found)).all()
+    def _require_long_run(self, found: Alignment, source: Source) -> None:
+        """Also takes a first guess at the spread and the target."""
+        derivatives, size = self.model.derivatives, found.size
+        self.spread = derivatives.deviation if derivatives else found.spread()
+        if self.abrupt or derivatives:
+            sample = plain_run(source, 0, PILOT, _SPREAD_PATHS).payoffs[:, 0]
+            self.spread, size = np.fmax(sample.std(1), self.spread), np.abs(sample.mean(1))
+        self.target = self._target(np.fmax(size, self.spread / 4))
+        easy = (self.spread < (_ABRUPT_EASY if self.abrupt else _EASY) * self.target).all()
         if easy and not (self.forced or found.steep):
             raise UnsuitedError("they reach this tolerance at once")
 
@@ -269,7 +290,7 @@ class SparseRun:
         def values_with(nodes: int) -> Floats:
             return level.payoffs(level.source.along(line_with(nodes)), z)
 
-        digits = float(np.log10(self.spread / (self._first_target(found) + 1e-300) + 1).max())
+        digits = float(np.log10(self.spread / (self.target + 1e-300) + 1).max())
         first = min(max(round(_NODES_PER_DIGIT * digits), _FEWEST_NODES), _MOST_NODES - 2)
         values = values_with(first)
         for nodes in range(first, _MOST_NODES - 1, 2):

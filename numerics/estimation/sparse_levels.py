@@ -104,6 +104,10 @@ class SparseLevel:
         self.run, self.grid, method = run, grid, model.method
         turned = construct(grid, method.layout, method.mixing, alignment.rotation, None)
         self.source = replace(plain, plan=replace(plain.plan, construction=turned), line=model.line)
+        if plain.bumped:  # each copy has a construction of its own
+            self.source = run.source(
+                replace(model, rotation=alignment.rotation, widened=None), grid
+            )
         #: Along an edge, the first normal is integrated already.
         self.dimensions = self.source.plan.dimensions - alignment.edged
         self.separate = alignment.separate

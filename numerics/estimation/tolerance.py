@@ -36,7 +36,8 @@ def run_to_tolerance(run: Run) -> Simulation:
     warnings: list[str] = []
     status: Status = "converged"
     try:
-        sparse.model = sampling.model = run.differenced(sampling.model, sampling.start.halved())
+        if (model := run.differenced(sampling.model, sampling.start.halved())).derivatives:
+            sampling.model, sparse = model, SparseRun(run, model)
         sparse.converge()
     except UnsuitedError as unsuited:
         run.estimates = [Estimate(nan, None, None)] * len(run.names)

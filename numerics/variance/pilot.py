@@ -23,6 +23,8 @@ from numerics.variance.rotation import rotation_for, trends_of
 
 #: The relative error that rounding may leave after one step.
 ROUNDING = 4e-15
+#: Known means are solved for to this share of the accuracy that is claimed for them.
+_ERRATIC = 0.01
 _POINTS, _NUDGE = 32, 0.25
 #: Operations, beyond which a small run is made smaller.
 _BUDGET = 1 << 30
@@ -208,7 +210,10 @@ def _of_derivatives(model: Model, plain: Pilot) -> Pilot:
     rows, sizes = found.differentiated, np.abs(found.stencil.weights).sum(1)
     edged = np.array([shape.opaque or bool(shape.switches) for shape in shapes])
     noisy = np.where(rows, plain.noisy & (sizes > 0) & (edged | (found.spread > 0)), plain.noisy)
-    scale = sizes * (plain.arithmetic + np.abs(plain.centre)) + found.gain * plain.scale
+    # The error of a known mean is mostly smooth in the parameters, and that of a formula wholly.
+    erratic = _ERRATIC * (plain.scale - plain.arithmetic) * (model.controls is not None)
+    scale = sizes * (plain.arithmetic + np.abs(plain.centre) + erratic)
+    scale += (np.abs(found.centre) + found.spread) * _accuracy(model) / ROUNDING
     return replace(
         plain,
         centre=np.where(rows, found.centre, plain.centre),

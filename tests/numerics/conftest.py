@@ -34,9 +34,7 @@ def covers():
     """Run to a tolerance, and require the truth within twice the bound: a test must not flicker."""
 
     def check(problem, truth, **options):
-        result = simulate(
-            problem, threads=1, max_seconds=float(__import__("os").environ.get("MS", 60)), **options
-        )
+        result = simulate(problem, threads=1, max_seconds=60, **options)
         assert result.converged, result.warnings
         assert abs(result["f"].value - truth) <= 2 * result["f"].error
         return result
