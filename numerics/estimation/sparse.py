@@ -182,7 +182,9 @@ class SparseRun:
         terms = [term for level in self.levels for term in level.terms]
         owners = [k for k, level in enumerate(self.levels) for _ in level.terms]
         costs = np.array([term.work for term in terms], float)
-        errors = np.array([term.error for term in terms]) + rounding / len(self.levels[0].terms)
+        errors = np.array(
+            [term.error + rounding / len(k.terms) for k in self.levels for term in k.terms]
+        )
         plans = []
         for candidate in found:
             if (candidate.certain_bias > _BIAS_SHARE * target).any():
@@ -261,6 +263,10 @@ class SparseRun:
         if found.edged and not self.levels:
             self._choose_line(level, found)
         level.start(self.rough_nodes)
+        # A remainder can vanish on an axis by chance, where the whole integrand does not.
+        allowed = _UNEXPLAINED / 2 * (self.target if self.levels else self._first_target(found))
+        if any((term.unexplained > allowed).any() for term in level.terms[1:]):
+            level.start(None)
         self.levels.append(level)
         for term in level.terms:
             while term.growing:  # the mean lies far out, and the stencil saw little of it

@@ -23,6 +23,12 @@ def test_the_papers_option(tol):
     assert "sparse grid, because" in str(result)
 
 
+def test_a_remainder_with_surprises_gives_way_to_a_single_term():
+    problem = load_problem("heston_asian").with_values(K=0.875)
+    result = simulate(problem, tol=3e-7, quadrature="sparse")
+    assert (result.status, result.quadrature) == ("converged", "sparse")
+
+
 @pytest.fixture
 def apart(monkeypatch):
     """Keep the noises apart on small grids too, and list the levels on which that is done."""
