@@ -261,10 +261,10 @@ class SparseRun:
             self._require_long_run(found, plain)
         level = SparseLevel(run, model, grid, plain, found)
         if found.edged and not self.levels:
-            self._choose_line(level, found)
+            self._choose_line(level)
         level.start(self.rough_nodes)
         # A remainder can vanish on an axis by chance, where the whole integrand does not.
-        allowed = _UNEXPLAINED / 2 * (self.target if self.levels else self._first_target(found))
+        allowed = _UNEXPLAINED / 2 * self.target
         if any((term.unexplained > allowed).any() for term in level.terms[1:]):
             level.start(None)
         self.levels.append(level)
@@ -286,7 +286,7 @@ class SparseRun:
         if easy and not (self.forced or found.steep):
             raise UnsuitedError("they reach this tolerance at once")
 
-    def _choose_line(self, level: SparseLevel, found: Alignment) -> None:
+    def _choose_line(self, level: SparseLevel) -> None:
         """Give the model and this level the line with the fewest nodes that are enough."""
         z = _trial_points(level.dimensions)
 
