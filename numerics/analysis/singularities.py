@@ -6,6 +6,7 @@ from functools import lru_cache
 from sympy import Add, Expr, Mul, acos, asin, cos, log, tan
 
 from numerics.analysis.equations import CONDITIONS, UNSMOOTH, Equations, is_root, parts_of, rewrite
+from numerics.problems.lookups import Lookup
 from numerics.problems.symbols import TIME, Larger
 
 #: A constant this small under a root is there to avoid zero, and smooths nothing that a step sees.
@@ -27,6 +28,8 @@ class Singularities:
     #: A diffusion coefficient may jump, or has a cusp. The Stratonovich form then misses what
     #: happens there, and a scheme built on it settles on a wrong value.
     rough: bool
+    #: All kinks are those of tables, whose slopes are bounded and change by little.
+    only_tables: bool
 
 
 @lru_cache(maxsize=64)
@@ -71,6 +74,7 @@ def singularities_of(equations: Equations) -> Singularities:
             moves(part) and (isinstance(part, CONDITIONS) or is_cusp(part))
             for part in parts_of(equations.noise_terms)
         ),
+        only_tables={p.func for p in parts if isinstance(p, UNSMOOTH) and moves(p)} == {Lookup},
     )
 
 

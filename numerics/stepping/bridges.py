@@ -75,8 +75,8 @@ class Gauge:
 
     @property
     def cost(self) -> int:
-        changing = 0 if self.variance is None else self.variance.cost + self.normal.cost + 70
-        return 2 * (self.local.cost + changing) + 100
+        changing = 0 if self.variance is None else self.variance.cost + self.normal.cost + 120
+        return 2 * (self.local.cost + changing) + 150
 
     def gradient(self, lanes: Lanes, inputs: Inputs, x: State) -> State:
         slopes = dict(zip(self.rows, self.tangent(lanes, *inputs(x))[2:], strict=True))

@@ -18,7 +18,7 @@ from numerics.core.layout import Layout
 from numerics.problems.symbols import TIME, Choose, Greater, Magnitude, PathFunctional
 from numerics.stepping.fields import Field
 from numerics.stepping.method import BoundaryLayer, Family, Method, butcher_of, default_tableau
-from numerics.stepping.rates import IRREGULAR, Rates
+from numerics.stepping.rates import IRREGULAR, ROUGH_DRIFT, Rates
 from numerics.stepping.situation import Situation
 from numerics.stepping.steppers.transitions import (
     GREATEST_EXPONENT,
@@ -106,6 +106,8 @@ class BoundaryFamily(Family):
             len(inner.parameters),
         )
         regular = found.contained and situation.rates(2) == Rates.smooth(2)
+        tabulated = found.contained and situation.singular.only_tables
+        tabulated = tabulated and not (situation.rough or outer.stepwise)
         least = min(max(rates, default=0.0) / _MODULATION, _MOST_STEPS)
         inexact = found.inexact
         slack = _SLACK * (np.abs(situation.system.initial[list(inexact)]).sum() or 1.0)
@@ -124,7 +126,7 @@ class BoundaryFamily(Family):
             weak_order=2,
             proof="moment conditions and splitting exact; order at a wall unproved",
             tableau=tableau,
-            rates=_RATES if regular else IRREGULAR,
+            rates=_RATES if regular else ROUGH_DRIFT if tabulated else IRREGULAR,
             survey=found.survey,
             least_steps=max(least, situation.least_steps),
             layers=tuple(_layers(found)),
