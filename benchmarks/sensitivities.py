@@ -54,7 +54,7 @@ def cost():
 
 @cache
 def gradient(solver, steps, mode):
-    """The mean over a batch of the payoff and of its gradient. Time steps use principal components."""
+    """The mean over a batch of the payoff and of its gradient, by principal components."""
     import diffrax
     import jax
     import jax.numpy as jnp
@@ -96,7 +96,9 @@ def gradient(solver, steps, mode):
                 1 / steps,
                 jnp.array([start, variance, 0.0]),
             ),
-            **{"max_steps": steps, "throw": False, "adjoint": adjoint},
+            max_steps=steps,
+            throw=False,
+            adjoint=adjoint,
         )
         return jnp.maximum(solution.ys[-1, 2] - strike, 0)
 
@@ -121,7 +123,7 @@ def theirs(seed, solver, mode, steps, paths):
 
 
 def diffrax():
-    """It is tuned with hindsight, until the worst result's root-mean-square error is the tolerance."""
+    """It is tuned with hindsight, until each root-mean-square error is within the tolerance."""
     truth = np.array(ours(100, USUAL, rtol=RTOL / 30, max_seconds=600))
 
     def error(results):

@@ -80,3 +80,19 @@ def test_each_commands_help_has_examples_that_run(command, cli):
     assert examples[0] in cli(command, "--help").out
     for line in examples:
         run_line(cli, line)
+
+
+GALLERY = BLOCK.findall((ROOT / "docs" / "gallery.md").read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize(
+    ("title", "text"), [block[1:] for block in GALLERY], ids=[b[1] for b in GALLERY]
+)
+def test_the_gallery_has_its_known_answers(title, text, cli):
+    Path(title).write_text(text, encoding="utf-8")
+    results = cli("simulate", title, "--rtol", 2e-2, "--json").json["results"]
+    truths = dict(re.findall(r"^(\w+) = .*# (\S+)$", text, re.MULTILINE))
+    assert truths.keys() == results.keys()
+    for name, found in results.items():
+        truth = float(truths[name])
+        assert abs(found["value"] - truth) <= 2 * found["error"] + 2e-6 * abs(truth)
