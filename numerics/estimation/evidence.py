@@ -47,9 +47,15 @@ class Evidence:
         run: Run, model: Model, pilot: Pilot, grid: Grid, source: Source, failures: Failures
     ) -> "Evidence":
         seed, parting = run.settings.seed, model.method.survey.parting
+        tails = TailProbe.run(model, source, pilot.centre, seed)
+        if tails.outlandish and model.fits(finer := grid.halved(2)):
+            count = len(tails.weights)
+            tails = tails.confirmed_by(
+                TailProbe.run(model, run.source(model, finer), pilot.centre, seed, count)
+            )
         return Evidence(
             assumed_convergence(model.method, pilot.discontinuous, pilot.atomic),
-            TailProbe.run(model, source, pilot.centre, seed),
+            tails,
             HotProbe.run(model, grid, pilot.centre, seed, run.source) if parting else None,
             bias_floor(model, source, seed),
             failures,

@@ -12,6 +12,8 @@ from numerics.variance.pilot import PROBE, affordable_paths, features_of, plain_
 
 #: The tail probe widens this many leading normals, by this factor.
 _WIDENED, _WIDENING = 3, 3.0
+#: A path that outweighs the rest of the probe by this factor is tried again with shorter steps.
+_OUTLANDISH = 1e3
 #: A feature has moved between two grids if its size typically changed by this logarithm.
 _MOVED = 0.3
 #: A feature that passes zero changes by a huge factor, which counts as no more than this logarithm.
@@ -33,8 +35,8 @@ class TailProbe:
     weights: Floats
 
     @staticmethod
-    def run(model: Model, source: Source, centre: Floats, seed: int) -> "TailProbe":
-        count = affordable_paths(source, 1024)
+    def run(model: Model, source: Source, centre: Floats, seed: int, count: int = 0) -> "TailProbe":
+        count = count or affordable_paths(source, 1024)
         widened = min(_WIDENED, len(source.plan.construction.normals))
         z = np.random.default_rng([seed, -PROBE]).standard_normal((count, widened)).T
         outcome = small_run(source, seed, PROBE, _WIDENING * z[:, None])
@@ -45,6 +47,16 @@ class TailProbe:
             features_of(model, source, outcome.record[0, :, 0]),
             weights * outcome.weights[0],
         )
+
+    @property
+    def outlandish(self) -> bool:
+        """Whether one path far outweighs the rest, as one that an unstable step threw does."""
+        shares = np.sort(self.deviations * self.weights)
+        return bool((shares[:, -1] > _OUTLANDISH * shares[:, :-1].sum(1)).any())
+
+    def confirmed_by(self, finer: "TailProbe") -> "TailProbe":
+        """With no deviation larger than the same path has on a finer grid."""
+        return replace(self, deviations=np.minimum(self.deviations, finer.deviations))
 
     def moved_from(self, other: "TailProbe", rows: list[int]) -> bool:
         """Whether these features are typically much nearer to 0 on one grid than on the other."""

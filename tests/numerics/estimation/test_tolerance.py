@@ -231,3 +231,16 @@ def test_the_outside_problems_give_their_stated_values(shared):
         result = simulate(shared / "problems" / f"{name}.toml", tol=tol)
         for estimate, truth in zip(result.results.values(), truths, strict=True):
             assert abs(estimate.value - truth) <= estimate.error <= tol
+
+
+def test_a_probe_that_an_unstable_step_threw_does_not_stall_the_run(sde):
+    """With this seed, one path of the tail probe reaches 1e116 on the finest grid."""
+    problem = sde(
+        "y",
+        dx="x*(2 - y)*dt + 0.3*x*dW1 - 0.1*x*y*dW2",
+        dy="y*(x - 2)*dt + 0.1*x*y*dW2",
+        x=2,
+        y=1,
+        calculus="stratonovich",
+    )
+    assert simulate(problem, rtol=1e-3, seed=99, max_seconds=20).converged
