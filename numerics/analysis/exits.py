@@ -23,8 +23,13 @@ from numerics.core.grid import Grid
 #: The time in which the noise crosses a corridor holds this many steps of the coarsest grid. A
 #: bridge from one wall then reaches the other with the chance e^-2, and on the finest e^-8.
 _ACROSS = 4
-#: Walls are sought at these distances, in deviations over the horizon.
-_DISTANCES = np.geomspace(1e-4, 4, 160)
+#: Likewise through a region that paths may not enter, which a step could otherwise leap.
+_THROUGH = 16
+#: A step changes the logarithm of a watched noise by a deviation of 1/√4, up to this many steps.
+_BESIDE, _MOST_BESIDE = 4, 2048
+#: Walls are sought along this many noises, at these distances in deviations over the horizon.
+_MOST_LINES = 8
+_DISTANCES = np.geomspace(1e-4, 4, 800)
 #: The time in which the paths stop holds this many steps, and each doubling of it this many more.
 _WHILE_STOPPING, _LATER = 4, 2
 #: Scouts look for that time from this share of the horizon on, with this many steps.
@@ -52,25 +57,55 @@ def normal_of(equations: Equations, gauge: Expr) -> tuple[Expr, ...]:
 
 @np.errstate(all="ignore")
 def steps_across(system: System, gauges: Sequence[Expr]) -> float:
-    """The fewest steps for the narrowest way between the zeros of these, through the start."""
+    """The fewest steps for the narrowest way between the zeros of these, and for the thinnest
+    region that one of them encloses, on lines through the start."""
     equations, start, times = system.equations, system.initial, system.horizon * _TIMES
-    lines = [np.array(column) for column in _columns(system)]
-    for gauge in gauges:
-        *normal, variance = system.at(
-            [*normal_of(equations, gauge), local_motion(equations, gauge)[1]], times[1], start
-        )
-        lines.append(np.array(normal) / np.sqrt(variance))
+    rows = [row for gauge in gauges for row in equations.gradient(gauge)]
+    columns = [column for column in equations.columns if any(column[row] != 0 for row in rows)]
+    lines = [system.at(column, times[1], start) for column in columns[:_MOST_LINES]]
+    lines += [_unit_normal(system, gauge, start) for gauge in gauges]
     offsets = np.array([_DISTANCES, -_DISTANCES]) * system.horizon**0.5
     probes = start[:, None, None, None] + np.array(lines).T[..., None, None] * offsets
-    beyond = np.asarray((system.at(gauges, times[:, None, None, None], probes[:, None]) > 0).any(0))
-    inside = ~beyond[..., 0].all(-1)
-    widths = np.where(beyond, _DISTANCES, np.inf).min(-1).sum(-1)
-    return float(_ACROSS / widths[inside].min(initial=np.inf) ** 2)
+    beyond = np.asarray(system.at(gauges, times[:, None, None, None], probes[:, None]) > 0)
+    entries = np.where(beyond, _DISTANCES, np.inf).min(-1)
+    widths = entries.min(0).sum(-1)[~beyond[..., 0].any(0).all(-1)]
+    out_again = ~beyond & (entries[..., None] < _DISTANCES) & ~beyond[..., :1]
+    defined = np.isfinite(system.at(gauges, times[:, None, None, None], probes[:, None]))
+    depths = np.where(out_again & defined, _DISTANCES, np.inf).min(-1) - entries
+    thinnest = np.fmin.reduce(depths, axis=None, initial=np.inf)
+    return float(max(_ACROSS / widths.min(initial=np.inf) ** 2, _THROUGH / thinnest**2))
 
 
-def _columns(system: System) -> list[Floats]:
-    time = system.horizon * _TIMES[1]
-    return [system.at(column, time, system.initial) for column in system.equations.columns]
+def _unit_normal(system: System, gauge: Expr, x: Floats) -> Floats:
+    """Where one deviation of the gauge's noise, in a unit of time, takes the state."""
+    equations = system.equations
+    formulas = [*normal_of(equations, gauge), local_motion(equations, gauge)[1]]
+    *normal, variance = system.at(formulas, system.horizon * _TIMES[1], x)
+    return np.asarray(np.array(normal) / np.sqrt(variance))
+
+
+def _foot(system: System, gauge: Expr) -> Floats:
+    """A zero of the gauge near the start."""
+    x, slopes = system.initial.copy(), system.equations.gradient(gauge)
+    for _ in range(8 if slopes else 0):
+        value, *gradient = system.at([gauge, *slopes.values()], system.horizon * _TIMES[1], x)
+        x[[*slopes]] -= value * np.array(gradient) / np.sum(np.square(gradient))
+    return x
+
+
+@np.errstate(all="ignore")
+def steps_beside(system: System, gauge: Expr, *, level: bool) -> float:
+    """The fewest steps in which the noise changes itself little, at the gauge's zero or the start.
+
+    Beside a zero of the noise, the bias of longer steps grows before it falls.
+    """
+    x, time = _foot(system, gauge) if level else system.initial, system.horizon * _TIMES[1]
+    nudge = 1e-6 * system.horizon**0.5
+    probes = np.column_stack([system.initial, x, x + nudge * _unit_normal(system, gauge, x)])
+    ((first, here, there),) = system.at([local_motion(system.equations, gauge)[1]], time, probes)
+    rate = np.log(there / here) / (2 * nudge)
+    steps = _BESIDE * system.horizon * rate**2
+    return float(min(steps, _MOST_BESIDE)) if here > 1e-9 * first and steps > 0 else 0.0
 
 
 @np.errstate(all="ignore")
@@ -79,15 +114,9 @@ def leaves_unseen(system: System, gauge: Expr) -> bool:
 
     No step ends there, and no Brownian bridge describes it.
     """
-    equations, x, time = system.equations, system.initial.copy(), system.horizon * _TIMES[1]
-    slopes = equations.gradient(gauge)
-    if not slopes:
-        return False
-    for _ in range(8):
-        value, *gradient = system.at([gauge, *slopes.values()], time, x)
-        x[[*slopes]] -= value * np.array(gradient) / np.sum(np.square(gradient))
+    x, formulas = _foot(system, gauge), [gauge, *local_motion(system.equations, gauge)]
     probes = x[:, None] + (system.initial - x)[:, None] * np.array([1e-6, 1e-9])
-    value, drift, variance = system.at([gauge, *local_motion(equations, gauge)], time, probes)
+    value, drift, variance = system.at(formulas, system.horizon * _TIMES[1], probes)
     vanishing, pushed = variance[1] < variance[0] / 2, drift[1] < min(drift[0] / 2, 0)
     return bool(vanishing and pushed and 2 * drift[1] * value[1] < (1 - 1e-4) * variance[1])
 

@@ -67,6 +67,15 @@ class Survey:
     #: If paths stop.
     lives: Lifetimes | None
 
+    @np.errstate(all="ignore")
+    def steps_to_see(self, expressions: tuple[Expr, ...], least_steps: float) -> int:
+        """For the pulses and waves that these have along the paths; 0 if `least_steps` will do."""
+        even = Grid.through(self.system.knots, self.system.horizon, ceil(least_steps - _SLACK))
+        halvings = _Scout(self.system).halvings_for_chords(
+            expressions, even, self.times, self.states
+        )
+        return even.halved(halvings).steps if halvings else 0
+
     @cached_property
     def points(self) -> tuple[Floats, Floats]:
         """Some of the scouts' times, as a column, and their states then. The start is the first."""
@@ -104,13 +113,14 @@ def survey_of(system: System) -> Survey:
         [wanted, thin_noise, thin_drift, *(crossing.least_steps for crossing in crossings)]
     )
 
+    coefficients = *system.equations.terms, *(jump.rate for jump in system.equations.jumps)
     lives = None if system.equations.stop is None else lifetimes(system, steps)
 
     @cache
     @np.errstate(all="ignore")
     def grid(least_steps: float) -> Grid:
         even = Grid.through(system.knots, system.horizon, ceil(max(wanted, least_steps) - _SLACK))
-        even = even.halved(scout.halvings(even, times, states))
+        even = even.halved(scout.halvings(coefficients, even, times, states))
         return staged(system, even, lives) if lives else even
 
     parting = bool(system.equations.offsets) or scout.has_ridge(times[seen], both[:, seen])
@@ -271,10 +281,37 @@ class _Scout:
                 bumps.append(min(needed[k], _MOST_FOR_A_BUMP))
         return float(needed[real].max(initial=1.0)), max(bumps)
 
-    def halvings(self, grid: Grid, times: Floats, states: Floats) -> int:
+    def halvings_for_chords(
+        self, terms: tuple[Expr, ...], grid: Grid, times: Floats, states: Floats
+    ) -> int:
+        """How often to halve the steps before their chords follow each feature without noise."""
+        equations = self.equations
+        noisy = [equations.states[i] for i, _ in self.entries]
+        moved = [*noisy, *(equations.states[row] for row in equations.displaced)]
+        parts = tuple(
+            p for p in self._features(terms, of_time=True) if not p.has(*moved, *CONDITIONS)
+        )
+        depth = int(log2(max(1, _SAMPLES / grid.steps)))
+        if not parts:
+            return 0
+        fine = grid.halved(depth).times
+        values = np.nan_to_num(self._along(parts, fine, times, states))
+        for halvings in range(depth - 2, -1, -1):
+            stride = 1 << (depth - halvings)
+            ends, inside = (
+                values[..., ::stride],
+                values[..., :-1].reshape(*values.shape[:2], -1, stride),
+            )
+            chords = ends[..., :-1, None] + np.diff(ends)[..., None] * np.arange(stride) / stride
+            if (
+                np.abs(inside - chords).max((2, 3)) > _MISSED * np.ptp(values, axis=2) + 1e-12
+            ).any():
+                return halvings + 1
+        return 0
+
+    def halvings(self, terms: tuple[Expr, ...], grid: Grid, times: Floats, states: Floats) -> int:
         """How often to halve the steps before two points in each see most of every feature."""
-        rates = (jump.rate for jump in self.equations.jumps)
-        parts = self._features((*self.equations.terms, *rates), of_time=True)
+        parts = self._features(terms, of_time=True)
         # A sine of the state has no lone pulse, so a far shorter scan finds what it does.
         wild = [
             p

@@ -7,7 +7,7 @@ payoff jumps, that has the least variance, and many paths show the jump.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from math import prod
 from typing import NamedTuple
@@ -39,6 +39,11 @@ _SHARE, _FREE_SHARE = 0.25, 0.04
 _SAME_NOISE = 1.25
 #: A gap between the two sides below this share of the tolerance is of no consequence.
 _SMALL_GAP = 0.05
+#: The error over E, where it falls only in proportion to the bump.
+_ROUGH = 3.0
+#: A variable below 1 whose first bump changes the payoffs by less than this share of their spread
+#: is small by chance, and its size is raised until the change would be the second share.
+_WEAK, _FELT = 1e-3, 0.03
 #: A derivative below this share of payoff/variable is zero, as far as a relative error goes.
 _NOTHING = 1e-3
 #: The payoffs are good to this many units of rounding.
@@ -92,9 +97,10 @@ class _Trial:
         #: What is believed of the size of E, and of each gap.
         self.error = np.sum([error.most for error in self.errors], 0)
         self.gap_sizes = [gap.most for gap, _ in self.gaps]
+        self.factor = np.ones_like(self.error)
 
     def rounding(self, formula: Formula) -> Floats:
-        return np.asarray(_ULPS * ROUNDING * self.copies.sizes * sum(map(abs, formula.values())))
+        return np.asarray(_ULPS * ROUNDING * self.copies.scale * sum(map(abs, formula.values())))
 
     def _mean(self, formula: Formula) -> _Mean:
         samples, rounding = self.copies.applied(formula), self.rounding(formula)
@@ -105,23 +111,41 @@ class _Trial:
         return np.asarray(self.samples.std(1) > _SPIKY * np.abs(self.samples).mean(1))
 
     def follows(self, before: "_Trial", target: Floats) -> Flags:
-        """Where all has fallen as it does for a smooth mean, which then sharpens the beliefs."""
-        ratio = self.bumps[0].size / before.bumps[0].size
-        forecast = ratio ** self.bumps[0].accuracy * before.error
-        smooth = np.sum([e.least(_CLEAR) for e in self.errors], 0) <= _EXCESS * forecast
+        """Where all has fallen as it does for a smooth mean, which then sharpens the beliefs.
+
+        A mean whose next derivative jumps has an error of first order, which is 3E.
+        """
+        ratio, smooth = self.bumps[0].size / before.bumps[0].size, np.zeros(len(target), bool)
         changes = self.samples - before.samples
         noise = changes.std(1) / changes.shape[1] ** 0.5 + self.errors[0].noise
-        smooth &= _Mean(changes.mean(1), noise).least(_CLEAR) <= _MARGIN * before.error
-        for k, (gap, order) in enumerate(self.gaps):
-            expected = ratio**order * before.gap_sizes[k]
-            closing = gap.least(_CLEAR) <= np.maximum(_EXCESS * expected, _SMALL_GAP * target)
-            self.gap_sizes[k] = np.where(closing, np.minimum(gap.most, expected), gap.most)
-            smooth &= closing
-        seen = np.sum([e.least(_SIGMAS) for e in self.errors], 0)
-        self.error = np.where(
-            smooth, np.maximum(np.minimum(self.error, forecast), seen), self.error
-        )
-        return np.asarray(smooth)
+        moved = _Mean(changes.mean(1), noise).least(_CLEAR)
+        seen, clear = (np.sum([e.least(k) for e in self.errors], 0) for k in (_SIGMAS, _CLEAR))
+        for power, factor in ((self.bumps[0].accuracy, 1.0), (1, _ROUGH)):
+            forecast = ratio**power * before.error
+            holds = (
+                ~smooth & (clear <= _EXCESS * forecast) & (moved <= _MARGIN * factor * before.error)
+            )
+            expected = [
+                ratio ** min(order, power + 1) * size
+                for (_, order), size in zip(self.gaps, before.gap_sizes, strict=True)
+            ]
+            for (gap, _), size, allowed in zip(self.gaps, before.gap_sizes, expected, strict=True):
+                # A small gap that grows is a feature which the bumps have yet to resolve.
+                harmless = np.minimum(_SMALL_GAP * target, _EXCESS * size)
+                holds &= gap.least(_CLEAR) <= np.maximum(_EXCESS * allowed, harmless)
+            self.gap_sizes = [
+                np.where(holds, np.minimum(own, e), own)
+                for own, e in zip(self.gap_sizes, expected, strict=True)
+            ]
+            self.error = np.where(
+                holds, np.maximum(np.minimum(self.error, forecast), seen), self.error
+            )
+            self.factor, smooth = np.where(holds, factor, self.factor), smooth | holds
+        return smooth
+
+    @property
+    def bound(self) -> Floats:
+        return np.asarray(_MARGIN * self.factor * self.error)
 
 
 def _can_run(copies: Copies, bumps: Sequence[Bump], aligned: bool) -> bool:
@@ -145,6 +169,28 @@ def _first(
     )
 
 
+def _felt_size(copies: Copies, variable: Symbol, size: float, rows: Flags) -> float:
+    if size >= 1:
+        return size
+    bump = _first(copies, 2, variable, 1, size)[0]
+    change = np.abs(copies.applied(bump.formula())).mean(1) * _FIRST * size
+    response = float((change / (copies.spread + 1e-300))[rows].max())
+    return size if response > _WEAK else min(1.0, size * _FELT / (response + 1e-300))
+
+
+def _sides_differ(copies: Copies, trial: "_Trial") -> Flags:
+    """For a bump that keeps to one side only for the sake of the grid, as at a knot on T."""
+    differ = np.zeros(len(trial.error), bool)
+    for bump in (bump for bump in trial.bumps if bump.side):
+        mirrored = [replace(b, side=-b.side) if b is bump else b for b in trial.bumps]
+        if _can_run(copies, mirrored, aligned=False):
+            other = _Trial(copies, mirrored)
+            a, b = trial.derivative, other.derivative
+            gap = _Mean(a.value - b.value, a.noise + b.noise).least(_CLEAR)
+            differ |= gap > _ROUGH * (trial.bound + other.bound)
+    return differ
+
+
 def choose(
     copies: Copies,
     sizes: Sequence[tuple[Symbol, int, float]],
@@ -156,6 +202,7 @@ def choose(
 
     `target_for` gives the tolerances from the size of the derivatives and their natural size.
     """
+    sizes = [(x, order, _felt_size(copies, x, size, rows)) for x, order, size in sizes]
     firsts = [_first(copies, accuracy, *own) for own in sizes]
     bumps, aligned = [bump for bump, _ in firsts], all(own for _, own in firsts)
 
@@ -181,7 +228,7 @@ def choose(
 
     for _ in range(_MOST_TRIES):
         # It aims a fifth lower, so that a slightly worse forecast needs no further try.
-        room = (0.8 * share * tolerances(trial) / (_MARGIN * trial.error + 1e-300))[rows].min()
+        room = (0.8 * share * tolerances(trial) / (trial.bound + 1e-300))[rows].min()
         ratio = float(np.clip(room ** (1 / accuracy), _LEAST_RATIO, _MOST_RATIO))
         if not (finer := attempt(ratio, trial.bumps)):
             break
@@ -194,18 +241,18 @@ def choose(
         )
         free = (trial.samples.std(1) <= _SAME_NOISE * before.samples.std(1))[rows].all()
         share = _FREE_SHARE if free and trial.spread[rows].any() else _SHARE
-        if (_MARGIN * trial.error <= share * tolerances(trial))[rows].all():
+        if (trial.bound <= share * tolerances(trial))[rows].all():
             break
     rounding = trial.rounding(quotient(trial.bumps))
     if accuracy == 2 and (smooth & (_ROUNDED * rounding > tolerances(trial)))[rows].any():
         return choose(copies, sizes, rows, target_for, 4)
     return Choice(
         quotient(trial.bumps),
-        _MARGIN * trial.error + rounding,
+        trial.bound + rounding,
         np.median(trial.samples, 1),
         trial.spread,
         trial.samples.std(1),
         np.where(natural < np.inf, natural, np.maximum(trial.spread / 2, floor)),
         prod(bump.size**-bump.order for bump in reach.bumps),
-        ~smooth,
+        ~smooth | _sides_differ(copies, reach),
     )

@@ -21,6 +21,8 @@ from numerics.variance.pilot import BUMPS, plain_run
 _PATHS = 4096
 #: A copy in which this share more of the paths go wrong has been moved too far.
 _MORE_FAILURES = 0.01
+#: A relative change of the state overstates the rounding of a payoff by at least this factor.
+_TERMS = 16
 
 
 class Copies:
@@ -37,6 +39,12 @@ class Copies:
         self.levels = np.nan_to_num(
             [np.nanmedian(row) if np.isfinite(row).any() else 0 for row in payoffs]
         )
+        finite = np.nan_to_num(payoffs)
+        #: By result: the mean size of its payoff; its spread, or that size if it has no noise; and
+        #: the size of the terms whose rounding it has.
+        self.sizes, spread = np.abs(finite).mean(1), finite.std(1)
+        self.spread = np.where(spread > 1e-9 * self.sizes, spread, self.sizes)
+        self.scale = self.sizes + run.piloted(model, grid, thorough=False)[1].arithmetic / _TERMS
 
     def __getitem__(self, shift: Shift) -> Model | None:
         """None if the moved problem makes no sense, or cannot be stepped in the same way."""
@@ -106,8 +114,3 @@ class Copies:
         terms = ((weight, *self._sample(shift)) for shift, weight in formula.items())
         total = sum(w * (payoffs - self.levels[:, None]) * ratio for w, payoffs, ratio in terms)
         return np.asarray(np.nan_to_num(total))
-
-    @property
-    def sizes(self) -> Floats:
-        """By result, the mean size of its payoff."""
-        return np.asarray(np.nan_to_num(np.abs(self._sample(frozenset())[0])).mean(1))

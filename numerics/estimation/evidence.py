@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from numerics.core.arrays import Floats
 from numerics.core.grid import Grid
 from numerics.estimation.assumptions import assumed_convergence
@@ -53,10 +55,12 @@ class Evidence:
             tails = tails.confirmed_by(
                 TailProbe.run(model, run.source(model, finer), pilot.centre, seed, count)
             )
+        # The chance that a jump is rounded across the time that decides a payoff.
+        rounded = model.method.rounded_jumps * np.diff(grid.times).max() / 2
         return Evidence(
             assumed_convergence(model.method, pilot.discontinuous, pilot.atomic),
             tails,
             HotProbe.run(model, grid, pilot.centre, seed, run.source) if parting else None,
-            bias_floor(model, source, seed),
+            bias_floor(model, source, seed) + rounded * pilot.jumps,
             failures,
         )

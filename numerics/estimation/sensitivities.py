@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from sympy import Symbol
 
+from freelie import InputError
 from numerics.core.arrays import Floats
 from numerics.core.grid import Grid
 from numerics.estimation.bumps import NoDerivativeError, choose
@@ -27,8 +28,8 @@ from numerics.variance.tangents import with_tangents
 _MOST_RUNS = 3
 _UNSETTLED = (
     "its difference quotients do not settle as the bump shrinks, or they differ between the two "
-    "sides. The mean has a kink or a jump here, as when a path starts on a barrier, or an "
-    "outcome that has a chance of its own lies exactly on a strike."
+    "sides. That happens where the mean has a kink or a jump, as when an outcome with a chance of "
+    "its own lies exactly on a strike, and where paths start exactly on a barrier or a switch."
 )
 
 
@@ -47,7 +48,7 @@ def differentiated(
             and conditioned(run.problem)
         )
         larger = None if closed else with_tangents(problem, requests, method)
-    if larger is not None:
+    if larger is not None and _is_smooth(larger, run):
         run.problem = larger
         natural = np.array([np.inf if request.by else np.nan for request in requests])
         run.settings = replace(settings, targets=replace(targets, natural=natural))
@@ -56,6 +57,15 @@ def differentiated(
         Differencing(run, problem, requests).outcome(simulate),
         differentiation="by differences on common points",
     )
+
+
+def _is_smooth(problem: Problem, run: Run) -> bool:
+    """A tangent is infinite where a parameter is 0 under a root, for instance."""
+    with run.workers.off_the_clock():
+        try:
+            return next(methods_for(problem, run.settings.scheme, run.settings.rk)).smooth
+        except InputError:
+            return False
 
 
 class Differencing:
@@ -104,18 +114,13 @@ class Differencing:
         over = (self.bounds > 0) & (errors + self.bounds > allowed * (1 + 1e-9))
         return [self.run.names[row] for row in np.flatnonzero(over)]
 
-    def _size_of(self, variable: Symbol, model: Model) -> float:
-        """Its value, or for a state how far it moves if that is more; 1 for want of either."""
-        states = self.problem.sde.states
-        if variable not in states:
-            return abs(self.problem.values[variable]) or 1.0
-        row = states.index(variable)
-        if start := abs(self.problem.initial[row]):
-            return start
-        return (
-            float(np.nan_to_num(np.abs(model.method.survey.states[row, -1]).mean(), posinf=0))
-            or 1.0
-        )
+    def _size_of(self, variable: Symbol) -> float:
+        """Its value, or 1 for want of one."""
+        values = {
+            **self.problem.values,
+            **dict(zip(self.problem.sde.states, self.problem.initial, strict=True)),
+        }
+        return abs(values[variable]) or 1.0
 
     def _differenced(self, model: Model, grid: Grid) -> Model:
         run, count, targets = self.run, len(self.requests), self.run.settings.targets
@@ -133,7 +138,7 @@ class Differencing:
             )
 
         for by, members in self._groups().items():
-            sizes = [(x, order, self._size_of(x, model)) for x, order in Counter(by).items()]
+            sizes = [(x, order, self._size_of(x)) for x, order in Counter(by).items()]
             rows = np.isin(np.arange(count), members)
             try:
                 choice = choose(copies, sizes, rows, target_for)

@@ -126,11 +126,11 @@ class Builder:
 
     def whole(self, node: Node, place: Place) -> Expr:
         """Only a whole expectation can be a derivative."""
-        while isinstance(node, Name) and node.name in self.scope.definitions:
-            node = self.scope.definitions[node.name]
-        called = isinstance(node, Call) and place is Place.EXPECTATION
-        if isinstance(node, Call) and called and self.meaning(node.function) == "diff":
-            return self.derivative(node.arguments)
+        meant, averaged = node, place is Place.EXPECTATION
+        while isinstance(meant, Name) and meant.name in self.scope.definitions:
+            meant = self.scope.definitions[meant.name]
+        if isinstance(meant, Call) and averaged and self.meaning(meant.function) == "diff":
+            return self.derivative(meant.arguments)
         return self.build(node, place)
 
     def count(self) -> None:
@@ -156,8 +156,12 @@ class Builder:
         if name in scope.parameters:
             return scope.parameters[name]
         if name in scope.definitions:
+            # Its laws are drawn once, however often it is used.
+            outer, self.label, self.draws = (self.label, self.draws), f"definitions.{name}", 0
             with located(f"in {name}"):
-                return self.build(scope.definitions[name], place)
+                formula = self.build(scope.definitions[name], place)
+            self.label, self.draws = outer
+            return formula
         if name in scope.tables:
             raise InputError(f"the table {name} needs its place, as in {name}(t).")
         if name in scope.marks:

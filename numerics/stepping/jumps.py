@@ -2,25 +2,31 @@
 
 One normal gives their number, and others their times in order and their marks. So every grid has
 the same jumps, and Sobol points integrate the first few well. A step takes those of its first half
-before the diffusion and the others after it. That is Strang's splitting.
+before the diffusion and the others after it. That is Strang's splitting. Without any
+Brownian motion there is no need to split, and the drift flows from each jump to the next.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import pairwise
 from math import inf, log
 from typing import NamedTuple
 
 import numpy as np
+from sympy import Expr, S, factor_terms
 
 from freelie import InputError
-from numerics.analysis.equations import Equations, System
+from numerics.analysis.boundaries import singular_states
+from numerics.analysis.equations import MIDDLE, Equations, System
 from numerics.analysis.formulas import Formulas
 from numerics.analysis.jump_means import expected_counts
 from numerics.analysis.scouts import drawn_formulas
+from numerics.analysis.singularities import truncated
 from numerics.core.arrays import Floats
-from numerics.core.lanes import Lanes, State, Table, Value, normal_tail
+from numerics.core.lanes import Lanes, State, Table, Value, normal_tail, quotient
 from numerics.core.layout import Layout
+from numerics.problems.symbols import TIME
 
 #: There is room for so many jumps that more have this chance, which no 32-bit point resolves.
 _OVERFLOW = 1e-12
@@ -40,7 +46,7 @@ class Arrivals(NamedTuple):
     places: Table
     capacities: Table
     #: For each: the logarithm of a path's weight with no jump, and what each jump adds to that;
-    #: the normals at which the count goes up; and the share of the jumps by each half step's end.
+    #: the normals at which the count goes up; and the share of the jumps by each half step.
     numbers: Table
 
 
@@ -86,8 +92,19 @@ class JumpTerm:
         return self._next(lanes, noise, first, Cursor(count, 0.0, 1.0)), weight
 
     def deadline(self, at: Arrivals, k: Value, half: int) -> Value:
-        """The cursor's time at the end of this half of step k."""
-        return at.numbers[at.places[self.index] + at.capacities[self.index] + 2 * k + (2 + half)]
+        """The cursor's time at the end of this half of step k, or for -1 at its start."""
+        return at.numbers[at.places[self.index] + at.capacities[self.index] + 2 * k + (3 + half)]
+
+    def share(self, lanes: Lanes, at: Arrivals, k: Value, cursor: Cursor) -> Value:
+        """How much of step k comes before the cursor's jump; infinity if it is in a later step."""
+        ends = [self.deadline(at, k, half) for half in (-1, 0, 1)]
+        early, late = (
+            0.5 * (half + quotient(lanes, cursor.time - a, b - a))
+            for half, (a, b) in enumerate(pairwise(ends))
+        )
+        return lanes.where(
+            cursor.time <= ends[1], early, lanes.where(cursor.time <= ends[2], late, inf)
+        )
 
     def take(
         self, lanes: Lanes, noise: Table, once: Value, at: Arrivals, cursor: Cursor, inputs: State
@@ -168,7 +185,7 @@ def arrivals_of(system: System, means: Sequence[float], times: Floats) -> Arriva
         # With a rate of 0, the jumps that are drawn have no weight.
         ratio = log(max(counts[-1] / mean, 1e-300)) if mean else 0.0
         shares = counts / counts[-1] if counts[-1] else ends / ends[-1]
-        parts.append(np.concatenate([[mean - counts[-1], ratio], _thresholds(mean), shares]))
+        parts.append(np.concatenate([[mean - counts[-1], ratio], _thresholds(mean), [0], shares]))
     return Arrivals(
         np.array(_first_rows(system.equations, means)[:-1], np.int64),
         np.cumsum([0, *map(len, parts[:-1])], dtype=np.int64),
@@ -178,3 +195,48 @@ def arrivals_of(system: System, means: Sequence[float], times: Floats) -> Arriva
 
 
 _NO_ARRIVALS = Arrivals._make([*np.zeros((3, 0), np.int64), np.zeros(0)])
+
+
+@lru_cache(maxsize=64)
+def commute(equations: Equations) -> bool:
+    """Whether the order of jumps and diffusion is of no account, as in Merton's model.
+
+    That is so if each state that jumps is read by no other, and either only adds to itself or only
+    multiplies itself.
+    """
+    sizes = [jump.drawn_sizes for jump in equations.jumps]
+    rows = [
+        (a, *b, *(own[row] for own in sizes))
+        for row, (a, b) in enumerate(zip(equations.drift, equations.diffusion, strict=True))
+    ]
+    for row in {row for own in sizes for row, size in enumerate(own) if size != 0}:
+        x = equations.states[row]
+        if any(e.has(x) for other, terms in enumerate(rows) if other != row for e in terms):
+            return False
+        scaled = [factor_terms(e) / x for e in rows[row]]
+        terms = scaled if any(e.has(x) for e in rows[row]) else rows[row]
+        if any(e.has(x) for e in terms) or any(map(equations.moves, terms[-len(sizes) :])):
+            return False
+    return True
+
+
+def lagging_rows(equations: Equations, watched: Iterable[Expr]) -> list[int]:
+    """The states that may be carried along their drift, to before the time of a jump and back.
+
+    That takes them where no path goes, which a wall or a root must not see.
+    """
+    seen = {x for e in watched for x in e.free_symbols}
+    barred = {*seen, *singular_states(equations), *equations.nonnegative}
+    return [row for row, x in enumerate(equations.states) if x not in barred]
+
+
+def lag_of(equations: Equations, watched: Iterable[Expr]) -> Formulas | None:
+    """The drift of those states and 0 for the others, if the time of a jump matters."""
+    if not equations.jumps or not equations.noises or commute(equations):
+        return None
+    rows, inputs = lagging_rows(equations, watched), [*equations.parameters, MIDDLE, TIME]
+    drift = [
+        truncated(e, equations) if k in rows else S.Zero
+        for k, e in enumerate(equations.drift_in("ito"))
+    ]
+    return Formulas.of([*inputs, *equations.states], drift)

@@ -90,6 +90,8 @@ class Method:
     sound: bool = True
     #: The mean number of jumps with which each process is drawn.
     jump_means: tuple[float, ...] = ()
+    #: The rate of the jumps, if some state has their times rounded to the grid.
+    rounded_jumps: float = 0.0
 
     @property
     def equations(self) -> Equations:

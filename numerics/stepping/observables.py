@@ -36,7 +36,7 @@ from numerics.problems.symbols import (
     PathFunctional,
     Recursion,
 )
-from numerics.stepping.jumps import starts_of, terms_of
+from numerics.stepping.jumps import lag_of, starts_of, terms_of
 from numerics.stepping.program import SURVIVAL, Outputs, Program
 from numerics.stepping.stepper import Stepper
 from numerics.stepping.trackers import LAST, OBSERVED, Trackers
@@ -153,7 +153,7 @@ def observables_of(
     outputs = Outputs(len(expectations), len(controls), (*diagnostics, *[SURVIVAL] * finishes))
     watched = {key: k for k, key in enumerate(trackers.symbols) if isinstance(key, AnyOf | Peak)}
     watching = watched or equations.reflect or equations.stop is not None
-    watch = Watch.of(equations, watched, tolerant) if watching else None
+    watch = Watch.of(equations, watched, tolerant, expectations) if watching else None
     eventful = bool(watching or equations.jumps)
     cost = stepper.cost + updates.cost + (watch.cost if watch else 0) + 10 * len(equations.jumps)
     stepwise = tuple(parameters.index(mean.symbol) for mean in equations.stepwise)
@@ -170,6 +170,7 @@ def observables_of(
         (tuple(dict(equations.starts)), *starts_of(equations)) if equations.starts else None,
         terms_of(equations),
         tuple(part for part, _ in symmetric_splitting(len(equations.jumps) + 1).factors),
+        lag_of(equations, [*watched, *equations.reflect, *filter(None, [equations.stop])]),
         watch,
         any(update.has(OBSERVED) for update in trackers.updates),
     )

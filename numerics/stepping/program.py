@@ -89,6 +89,8 @@ class Program:
     jumps: tuple[JumpTerm, ...]
     #: The verifier's sequence of parts in a step. The jumps count from 0; then comes the diffusion.
     parts: tuple[int, ...]
+    #: The drift by which a jump at one end of a step is corrected for its time within the step.
+    lag: Formulas | None
     watch: Watch | None
     #: Whether a tracker takes in the dates.
     dated: bool

@@ -1,6 +1,9 @@
 """A whole path, from the initial state to the payoffs, stated once for both back ends."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial, reduce
+from math import inf
 from typing import NamedTuple
 
 from numerics.core.lanes import Lanes, State, Value, chosen
@@ -26,6 +29,9 @@ class _Path(NamedTuple):
     @property
     def flat(self) -> State:
         return [value for part in self for value in part]
+
+    def cursor(self, term: JumpTerm) -> Cursor:
+        return Cursor(*self.cursors[3 * term.index : 3 * term.index + 3])
 
     def like(self, values: State) -> "_Path":
         rest = iter(values)
@@ -97,14 +103,14 @@ class _Walk:
         self.program.stepper.begin(lambda k: self._step_at(first + k), steps, path.x)
         return self._while_alive(steps, lambda k, now: self._advance(first + k, now), path)
 
-    def _step_at(self, k: Value, finish: Callable[[Value, State], None] = lambda *_: None) -> Step:
+    def _step_at(self, k: Value) -> Step:
         program, tables = self.program, self.tables
         start, end = tables.times[k], tables.times[k + 1]
         rows = tables.noise, tables.first_rows[k], program.letters
         own = list(self.parameters)
         for i, place in enumerate(program.stepwise):
             own[place] = tables.stepwise[k * len(program.stepwise) + i]
-        return Step(self.lanes, own, start, end - start, *rows, tables.constants, finish)
+        return Step(self.lanes, own, start, end - start, *rows, tables.constants, lambda *_: None)
 
     def _observed(
         self, time: Value, date: Value, x: State, kept: State, last: Value = 0.0
@@ -117,13 +123,16 @@ class _Walk:
         return path.like(chosen(self.lanes, path.ledger[0] > 0.0, then.flat, path.flat))
 
     def _advance(self, k: Value, path: _Path) -> _Path:
-        parts = self.program.parts
-        middle = parts.index(len(self.program.jumps))
-        for place, part in enumerate(parts):
-            if place == middle:
-                path = self._if_alive(path, self._diffused(k, path))
-            else:
-                path = self._jumped(self.program.jumps[part], k, int(place > middle), path)
+        program = self.program
+        if program.jumps and not program.letters:
+            path = self._from_jump_to_jump(k, path)
+        else:
+            middle = program.parts.index(len(program.jumps))
+            for place, part in enumerate(program.parts):
+                if place == middle:
+                    path = self._diffused(k, self._step_at(k), path)
+                else:
+                    path = self._half_of_jumps(program.jumps[part], k, int(place > middle), path)
         now = self.tables.times[k + 1], self.tables.observed[k + 1]
         path = self._if_alive(path, path._replace(kept=self._observed(*now, path.x, path.kept)))
         self.tables.record(k + 1, [*path.x, *path.kept])
@@ -135,20 +144,21 @@ class _Walk:
         terms = (self.lanes.where(share > 0.0, share * result, 0.0) for result in results)
         return [a + b for a, b in zip(sums, terms, strict=False)]
 
-    def _diffused(self, k: Value, path: _Path) -> _Path:
+    def _diffused(self, k: Value, step: Step, path: _Path) -> _Path:
         ledger, watch = list(path.ledger), self.program.watch
 
         def finish(chance: Value, x: State) -> None:
             left, *sums = ledger
             ledger[:] = left - left * chance, *self._booked(sums, left * chance, x, path.kept)
 
-        step = self._step_at(k, finish)
-        end = self.program.stepper(step, path.x)
+        end = self.program.stepper(replace(step, finish=finish), path.x)
         if watch is None:
             return path._replace(x=end, ledger=ledger)
         watched = WatchedStep(watch, step, path.x, end)
         after = path._replace(x=watched.end, kept=watched.trackers(path.kept))
-        return self._stopped(k, path.kept, after, *watched.exits()) if watch.stop else after
+        if watch.stop:
+            after = self._stopped(k, path.kept, after, *watched.exits())
+        return self._if_alive(path, after)
 
     def _stopped(
         self, k: Value, kept: State, path: _Path, exits: Sequence[Exit], rest: Value
@@ -184,30 +194,70 @@ class _Walk:
         (stops,) = watch.stopped(lanes, *self.parameters, time, *x)
         return self._stopped(k, path.kept, path, [Exit(stops, lambda: (time, x))], 1.0 - stops)
 
-    def _jumped(self, term: JumpTerm, k: Value, half: int, path: _Path) -> _Path:
-        """With all the jumps of one process in one half of step k, at the middle of that half."""
-        lanes, tables, step = self.lanes, self.tables, self._step_at(k)
-        time, end = (
-            step.start + (0.25 + 0.5 * half) * step.length,
-            term.deadline(tables.arrivals, k, half),
+    def _share(self, term: JumpTerm, k: Value, path: _Path) -> Value:
+        """Of step k before the process's next jump; infinity if none comes in it."""
+        share = term.share(self.lanes, self.tables.arrivals, k, path.cursor(term))
+        return self.lanes.where(path.ledger[0] > 0.0, share, inf) if self.program.stops else share
+
+    def _jumped(self, term: JumpTerm, k: Value, share: Value, early: Value, path: _Path) -> _Path:
+        """After the process's next jump, which is taken earlier than its time by `early`."""
+        program, lanes, tables, step = self.program, self.lanes, self.tables, self._step_at(k)
+        time, x, cursors = step.start + share * step.length, path.x, list(path.cursors)
+
+        def drift(y: State) -> State:
+            assert program.lag is not None
+            return program.lag(lanes, *step.parameters, step.start + 0.5 * step.length, time, *y)
+
+        # Without the lag, a state with little noise would end on a lattice that all grids share.
+        there = [a + early * b for a, b in zip(x, drift(x), strict=True)] if program.lag else x
+        noise = tables.noise, tables.first_once, tables.arrivals
+        sizes, cursors[3 * term.index : 3 * term.index + 3] = term.take(
+            lanes, *noise, path.cursor(term), [*self.parameters, time, *there]
         )
-        own = slice(3 * term.index, 3 * term.index + 3)
+        if program.lag:
+            after = drift([a + b for a, b in zip(there, sizes, strict=True)])
+            sizes = [
+                s - early * (b - a) for s, a, b in zip(sizes, drift(there), after, strict=True)
+            ]
+        path = path._replace(x=[a + b for a, b in zip(x, sizes, strict=True)], cursors=cursors)
+        return self._arrived(path, time, 0.0, k) if program.watch else path
+
+    def _half_of_jumps(self, term: JumpTerm, k: Value, half: int, path: _Path) -> _Path:
+        """With all the jumps of one process in one half of step k, taken at the nearer end."""
+        end, length = term.deadline(self.tables.arrivals, k, half), self._step_at(k).length
 
         def due(state: State) -> Value:
             now = path.like(state)
-            pending = Cursor(*now.cursors[own]).time <= end
+            pending = now.cursor(term).time <= end
             return pending & (now.ledger[0] > 0.0) if self.program.stops else pending
 
         def jump(_: Value, state: State) -> State:
-            now, noise = path.like(state), (tables.noise, tables.first_once, tables.arrivals)
-            cursors, inputs = list(now.cursors), [*self.parameters, time, *now.x]
-            sizes, cursors[own] = term.take(lanes, *noise, Cursor(*cursors[own]), inputs)
-            now = now._replace(
-                x=[a + b for a, b in zip(now.x, sizes, strict=True)], cursors=cursors
-            )
-            if self.program.watch:
-                now = self._arrived(now, time, 0.0, k)
-            return chosen(lanes, due(state), now.flat, state)
+            share = self.lanes.call("minimum", self._share(term, k, path.like(state)), 1.0)
+            after = self._jumped(term, k, share, (share - float(half)) * length, path.like(state))
+            return chosen(self.lanes, due(state), after.flat, state)
 
-        capacity = tables.arrivals.capacities[term.index]
-        return path.like(lanes.repeat(capacity, jump, path.flat, due))
+        capacity = self.tables.arrivals.capacities[term.index]
+        return path.like(self.lanes.repeat(capacity, jump, path.flat, due))
+
+    def _from_jump_to_jump(self, k: Value, path: _Path) -> _Path:
+        """Step k where there is no Brownian motion, so that each path can have its own times."""
+        lanes, terms, step = self.lanes, self.program.jumps, self._step_at(k)
+
+        def onwards(_: Value, state: State) -> State:
+            now, done = path.like(state), state[-1]
+            shares = [self._share(term, k, now) for term in terms]
+            share = reduce(partial(lanes.call, "minimum"), shares, 1.0)
+            part = replace(
+                step, start=step.start + done * step.length, length=(share - done) * step.length
+            )
+            now = self._diffused(k, part, now)
+            for term, own in zip(terms, shares, strict=True):
+                due = (own <= share) & (self._share(term, k, now) < inf)
+                jumped = partial(lambda t, p: self._jumped(t, k, share, 0.0, p).flat, term, now)
+                now = path.like(lanes.rarely(due, jumped, now.flat))
+            # Only a part with no jump at its end ends the step.
+            last = reduce(partial(lanes.call, "minimum"), shares) > 1.0
+            return chosen(lanes, done <= 1.0, [*now.flat, lanes.where(last, 2.0, share)], state)
+
+        capacity = sum((self.tables.arrivals.capacities[term.index] for term in terms), 1)
+        return path.like(lanes.repeat(capacity, onwards, [*path.flat, 0.0], lambda s: s[-1] <= 1.0))

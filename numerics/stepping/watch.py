@@ -6,9 +6,10 @@ from functools import cache, reduce
 from operator import mul
 from typing import NamedTuple
 
-from sympy import Expr
+from sympy import Add, Expr, Mul, exp
 
-from numerics.analysis.equations import MIDDLE, Equations, switch
+from numerics.analysis.directions import ito_drift
+from numerics.analysis.equations import MIDDLE, Equations, parts_of, switch
 from numerics.analysis.events import AnyOf, Peak
 from numerics.analysis.formulas import Formulas
 from numerics.core.lanes import Lanes, State, Value, chosen, normal_tail, quotient
@@ -75,10 +76,18 @@ class Watch:
     peaks: tuple[tuple[int, Gauge, int | None], ...]
     #: The rows that must not be negative where a path stops.
     nonnegative: tuple[int, ...]
+    #: The Itô drift of every state, and the rows that have noise of their own.
+    drift: Formulas
+    noisy: tuple[int, ...]
+    #: The rows that only add up a rate, and that no payoff needs to be positive.
+    totals: tuple[int, ...]
 
     @staticmethod
     def of(
-        equations: Equations, trackers: Mapping[Expr, int], tolerant: Callable[[Expr], Expr]
+        equations: Equations,
+        trackers: Mapping[Expr, int],
+        tolerant: Callable[[Expr], Expr],
+        payoffs: Sequence[Expr | None],
     ) -> "Watch":
         """`tolerant` lets a condition overlook the rounding of states that are on a wall."""
         inputs = [*equations.parameters, MIDDLE, TIME, *equations.states]
@@ -115,6 +124,9 @@ class Watch:
                 if isinstance(node, Peak)
             ),
             tuple(equations.rows[x] for x in equations.nonnegative),
+            Formulas.of(inputs, ito_drift(equations) if stop is not None else []),
+            tuple(row for row, entries in enumerate(equations.diffusion) if any(entries)),
+            _totals(equations, payoffs) if stop is not None else (),
         )
 
     @property
@@ -133,6 +145,24 @@ class Watch:
             (outside,) = wall.holds(lanes, *inputs(x))
             x = lanes.rarely(outside > 0.5, lambda w=wall, y=x: w.foot(lanes, inputs, y), x)  # type: ignore[misc]
         return x
+
+
+def _totals(equations: Equations, payoffs: Sequence[Expr | None]) -> tuple[int, ...]:
+    """A payoff that is a polynomial or an exponential is defined whatever such a row comes to."""
+    written = [e for e in payoffs if e is not None]
+    plain = (Add, Mul, exp)
+    read = [*equations.terms, *equations.events]
+    for part in parts_of(written):
+        if part.is_Pow and not (part.exp.is_Integer and part.exp > 0):
+            read += written if part.has(*equations.states, TIME) else []
+        elif not (part.is_Pow or isinstance(part, plain)):
+            read.append(part)
+    return tuple(
+        row
+        for row, x in enumerate(equations.states)
+        if len(written) == len(payoffs)
+        and not (any(equations.diffusion[row]) or any(e.has(x) for e in read))
+    )
 
 
 class WatchedStep:
@@ -230,8 +260,13 @@ class WatchedStep:
         ], survival
 
     def _landing(self, case: Case) -> tuple[Value, State]:
-        """At the mean time of the touch that completes the case, and the mean state then."""
-        lanes, x = self.lanes, self.start
+        """The mean time of the touch that completes the case, and the state then.
+
+        The noise along the wall has had that share of the step, and so the root of that share of
+        its move. A total is taken back from the end of the step, where its mean is known best.
+        """
+        lanes, x, watch, h = self.lanes, self.start, self.watch, self.step.length
+        drift = watch.drift(lanes, *self.inputs(0.0)(x))
         latest: Value = 0.0
         chord = [b - a for a, b in zip(self.start, self.end, strict=True)]
         for space in case.spaces:
@@ -239,11 +274,19 @@ class WatchedStep:
             share = lanes.call("minimum", bridge.time(), _LATEST)
             inputs = self.inputs(share)
             between = [a + share * d for a, d in zip(self.start, chord, strict=True)]
+            for row in watch.noisy:
+                noise = quotient(lanes, chord[row] - h * drift[row], 1.0)
+                between[row] = between[row] + (lanes.call("sqrt", share) - share) * noise
             noisy = space.gauge.local(lanes, *inputs(between))[2] > 0.0
             direction = chosen(lanes, noisy, space.gauge.normal(lanes, *inputs(between)), chord)
             x = chosen(lanes, share > latest, space.onto(lanes, inputs, between, direction, 1.0), x)
             latest = lanes.call("maximum", latest, share)
         rows = self.watch.nonnegative
         x = [lanes.call("maximum", a, 0.0) if row in rows else a for row, a in enumerate(x)]
+        if watch.totals:
+            rates = watch.drift(lanes, *self.inputs(latest)(x))
+            for row in watch.totals:
+                back = quotient(lanes, self.end[row] - (1.0 - latest) * h * rates[row], 1.0, x[row])
+                x[row] = lanes.where(latest > 0.0, back, x[row])
         time = self.step.start + latest * self.step.length
         return time, self.watch.confined(lanes, self.inputs(latest), x)

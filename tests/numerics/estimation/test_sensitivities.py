@@ -86,6 +86,9 @@ def test_tangents_and_differences_agree_through_everything(sde, monkeypatch):
         ("diff(sum(x^2), T)", {"dx": "dW", "dates": [0.5, "T"]}, 1),
         ("diff(x^2, b)", {"dx": "0", "x": "normal(0, b)"}, 2),
         ("diff(x > 100, x)", {"dx": "0.01*dW", "x": 100}, 100 * norm.pdf(0)),
+        ("diff(ever(x > 10001)*(x < 10000), x)", {"dx": "dW", "x": 1e4}, norm.pdf(2)),
+        ("diff(ever(x > 1), x)", {"dx": "dW", "x": 1e-6}, 2 * norm.pdf(1)),
+        ("diff(x^2, b)", {"dx": "sqrt(b - 1)*dW"}, 1),
         ("diff(x > b/1000, b)", {"dx": "dW"}, -norm.pdf(0.001) / 1000),
     ],
 )
@@ -108,6 +111,7 @@ def test_a_python_function_is_differentiated_by_its_own_parameters(sde):
         ("max(x - b, 0)", {"dx": "dN", "jumps": {"N": {"rate": 1}}}),
         ("x >= b", {"dx": "dt"}),
         ("abs(x)", {"dx": "(b - 1)*dW"}),
+        ("x^2", {"dx": "if(t < 1, 1, 2)*dW", "T": "b"}),
     ],
 )
 def test_a_derivative_that_does_not_exist_is_refused(sde, payoff, given):

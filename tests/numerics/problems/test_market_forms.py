@@ -100,3 +100,8 @@ def test_random_starts_are_independent_of_each_other(sde, covers, backend):
 def test_a_random_start_is_no_known_mean(sde, covers):
     problem = sde("v", dv="(0.04 - v)*dt + 0.5*sqrt(v)*dW", v="exponential(0.1)")
     covers(problem, 0.04 + 0.06 * exp(-1), rtol=3e-3)
+
+
+def test_a_definition_is_drawn_once(sde):
+    problem = sde("(x + y)^2", dx="0", dy="0", x="1 - z", y="z", definitions={"z": "normal(0, 3)"})
+    assert simulate(problem)["f"].value == pytest.approx(1)

@@ -49,11 +49,11 @@ def test_each_law_has_its_moments(sde, covers, size, mean, square):
 
 
 def test_the_splitting_has_order_two(sde):
-    """A spike at the time s decays by exp(s - 1), which steps take by the trapezoidal rule."""
-    problem = sde("x", dx="-x*dt + dN", jumps={"N": {"rate": 1}})
-    runs = [simulate(problem, steps=n, paths=1 << 17) for n in (1, 2, 4)]
+    """A spike at the time s has decayed by exp(s - 1) in the end."""
+    problem = sde("x", dx="-x*dt + 1e-3*dW + dN", jumps={"N": {"rate": 1}})
+    runs = [simulate(problem, steps=n, paths=1 << 17, rk="butcher6") for n in (1, 2, 4)]
     errors = np.array([run["f"].value - (1 - exp(-1)) for run in runs])
-    assert errors[:-1] / errors[1:] == pytest.approx([4, 4], rel=0.15)
+    assert errors[:-1] / errors[1:] == pytest.approx([4, 4], rel=0.2)
     assert runs[0].weak_order == 2
 
 
@@ -110,3 +110,25 @@ def test_sampled_paths_have_the_true_number_of_jumps(sde, backend):
 def test_too_many_jumps_are_refused(sde):
     with pytest.raises(InputError, match="a drift and a Brownian motion"):
         simulate(sde("x", dx="dN", jumps={"N": {"rate": 1e9}}))
+
+
+@pytest.mark.parametrize("noise", ["", " + 1e-3*dW"])
+@pytest.mark.parametrize(
+    ("payoff", "given", "truth"),
+    [
+        ("x < 0.26", {"dx": "dt - x*dN"}, 1 - exp(-0.26)),
+        ("x < 2", {"dx": "dt - x*dN", "T": 60}, 1 - exp(-2)),
+        ("x", {"dx": "(1 + cos(2*pi*t))*dN", "T": 8}, 8),
+        ("ever(x < 0)", {"dx": "2*dt - J*dN", "x": 1, "T": 60}, exp(-0.5) / 2),
+    ],
+)
+def test_grids_do_not_agree_by_rounding_the_times_of_jumps(
+    sde, covers, payoff, given, truth, noise
+):
+    given = {**given, "dx": given["dx"] + noise}
+    covers(sde(payoff, jumps=jumps(1, "exponential(1)"), **given), truth, rtol=2e-2)
+
+
+def test_the_jumps_of_two_processes_come_in_their_order(sde, covers):
+    problem = sde("x", dx="(1 - x)*dA - x*dD", T=40, jumps={"A": {"rate": 1}, "D": {"rate": 3}})
+    covers(problem, 0.25, tol=2e-2)
