@@ -130,9 +130,9 @@ def orders():
             exit_time(),
             (32, 64, 128, 256, 512),
         ),
-        "A reflected geometric Brownian motion": (
-            ito("log(S)", {"S": 1}, dS="0.5*S*dt + S*dW", reflect="S >= 1"),
-            sqrt(2 / np.pi),
+        "Ornstein-Uhlenbeck, reflected at its mean": (
+            ito("x", {"x": 0}, dx="-x*dt + dW", reflect="x >= 0"),
+            sqrt((1 - exp(-2)) / np.pi),
             (2, 4, 8, 16, 32),
         ),
         "Merton's call": (

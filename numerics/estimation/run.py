@@ -67,7 +67,9 @@ class Run:
     def sized(self, model: Model, path_steps: float) -> Model:
         with self.workers.off_the_clock():
             cost = model.observables.program.cost
-            operations = path_steps * (cost + 60 * model.method.layout.width)
+            layout = model.method.layout
+            jumping = layout.once and 200 * layout.once / model.method.coarsest.steps
+            operations = path_steps * (cost + 60 * layout.width + jumping)
             operations *= 1 + (len(model.derivatives.copies) if model.derivatives else 0)
             return replace(model, backend=choose_backend(self.settings.backend, operations, cost))
 

@@ -202,21 +202,33 @@ class Bridge:
         )
         return quotient(lanes, 2.0 * a, middle + root) * lanes.where(x < _ASYMPTOTIC, near, far)
 
-    def highest(self, chance: Value) -> Value:
-        """The value that the maximum of g exceeds with this chance."""
-        lanes, a, b = self.lanes, self.a, self.b
-        rise = lanes.call("fabs", a.distance - b.distance)
+    def _top(self, chance: Value) -> Value:
+        """The distance above the level that the maximum exceeds with this chance."""
+        lanes, a, b = self.lanes, self.a.distance, self.b.distance
+        rise = lanes.call("fabs", a - b)
         spread = lanes.call("sqrt", rise * rise - 2.0 * self.variance * lanes.call("log", chance))
         hump = lanes.call("maximum", self.bulge - rise, 0.0)
-        top = 0.5 * (spread - a.distance - b.distance) + quotient(
-            lanes, hump * hump, 4.0 * self.bulge
-        )
-        if self.first.gauge.variance is not None:
-            # Back from distances to g, with the slope of log σ that fits both ends.
-            falls = a.gap * (1.0 - 1.0 / a.ratio) + b.gap * (1.0 - 1.0 / b.ratio)
-            slope = quotient(lanes, falls, a.gap * a.gap + b.gap * b.gap)
-            y = clipped(lanes, slope * top, -2 * _MOST_GROWTH, _MOST_GROWTH)
-            exact = lanes.call("divide", lanes.call("exp", y) - 1.0, y)
-            top = top * lanes.where(lanes.call("fabs", y) < 1e-5, 1.0 + 0.5 * y, exact)
-        ends = lanes.call("maximum", self.first.value, self.last.value)
-        return lanes.call("maximum", self.level + top, ends)
+        return 0.5 * (spread - a - b) + quotient(lanes, hump * hump, 4.0 * self.bulge)
+
+    def _value_at(self, height: Value) -> Value:
+        """g at this distance above the level, by the slope of log σ that fits both ends."""
+        lanes, a, b = self.lanes, self.a, self.b
+        if self.first.gauge.variance is None:
+            return self.level + height
+        falls = a.gap * (1.0 - 1.0 / a.ratio) + b.gap * (1.0 - 1.0 / b.ratio)
+        slope = quotient(lanes, falls, a.gap * a.gap + b.gap * b.gap)
+        y = clipped(lanes, slope * height, -2 * _MOST_GROWTH, _MOST_GROWTH)
+        exact = lanes.call("divide", lanes.call("exp", y) - 1.0, y)
+        return self.level + height * lanes.where(lanes.call("fabs", y) < 1e-5, 1.0 + 0.5 * y, exact)
+
+    def highest(self, chance: Value) -> Value:
+        """The value that the maximum of g exceeds with this chance."""
+        ends = self.lanes.call("maximum", self.first.value, self.last.value)
+        return self.lanes.call("maximum", self._value_at(self._top(chance)), ends)
+
+    def reflected(self, chance: Value) -> tuple[Value, Value, Value]:
+        """With a wall at the level, and the maximum for this chance: whether the wall pushes, g at
+        the end if it does, and the mean share of the step that follows the pushing."""
+        top, a, b = self._top(chance), self.a.distance, self.b.distance
+        before = quotient(self.lanes, a + 0.5 * top, a + b + 2.0 * top)
+        return top > 0.0, self._value_at(-b - top), clipped(self.lanes, 1.0 - before, 0.0, 1.0)

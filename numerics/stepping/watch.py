@@ -12,7 +12,7 @@ from numerics.analysis.directions import ito_drift
 from numerics.analysis.equations import MIDDLE, Equations, parts_of, switch
 from numerics.analysis.events import AnyOf, Peak
 from numerics.analysis.formulas import Formulas
-from numerics.core.lanes import Lanes, State, Value, chosen, normal_tail, quotient
+from numerics.core.lanes import Lanes, State, Value, chosen, clipped, normal_tail, quotient
 from numerics.problems.symbols import TIME, AtLeast
 from numerics.stepping.bridges import Bridge, End, Gauge, Inputs
 from numerics.stepping.stepper import Step
@@ -124,7 +124,9 @@ class Watch:
                 if isinstance(node, Peak)
             ),
             tuple(equations.rows[x] for x in equations.nonnegative),
-            Formulas.of(inputs, ito_drift(equations) if stop is not None else []),
+            Formulas.of(
+                inputs, ito_drift(equations) if stop is not None or equations.reflect else []
+            ),
             tuple(row for row, entries in enumerate(equations.diffusion) if any(entries)),
             _totals(equations, payoffs) if stop is not None else (),
         )
@@ -198,16 +200,33 @@ class WatchedStep:
         return 1.0 if coin is None else self.uniform(coin)
 
     def _reflected(self, free: State) -> State:
-        """Each wall pushes by as much as the free path went beyond it (Lépingle 1995)."""
-        lanes, inputs, x = self.lanes, self.inputs(1.0), free
+        """Each wall pushes by as much as the free path went beyond it (Lépingle 1995).
+
+        From then on the drift is that of the pushed path, which changes the other states too.
+        """
+        lanes, inputs, x, drift = self.lanes, self.inputs(1.0), free, self.watch.drift
         for wall in self.watch.walls:
-            gauge = wall.gauge
-            push = Bridge(*self._ends(gauge, free)).highest(self._excursion(wall.coin))
-            level = gauge.local(lanes, *inputs(x))[0] - push
-            back = gauge.onto(lanes, inputs, x, gauge.gradient(lanes, inputs, x), level, 0.0)
+            gauge, bridge = wall.gauge, Bridge(*self._ends(wall.gauge, free))
+            pushed, end, after = bridge.reflected(self._excursion(wall.coin))
+            level = gauge.local(lanes, *inputs(x))[0] + (end - bridge.last.value)
+            back = list(gauge.onto(lanes, inputs, x, gauge.gradient(lanes, inputs, x), level, 0.0))
+            # What the drift gains with the noise is part of the distances already.
+            gain = lanes.call(
+                "sqrt",
+                quotient(lanes, gauge.local(lanes, *inputs(back))[2], bridge.last.variance, 1.0),
+            )
+            pairs = zip(drift(lanes, *inputs(x)), drift(lanes, *inputs(back)), strict=True)
+            for row, (old, new) in enumerate(pairs):
+                if row in gauge.rows or row not in self.watch.nonnegative:
+                    change = (
+                        new - old * clipped(lanes, gain, 0.5, 2.0)
+                        if row in gauge.rows
+                        else new - old
+                    )
+                    back[row] = back[row] + quotient(lanes, after * self.step.length * change, 1.0)
             if wall.coin is not None:
-                self.pushes.append((wall.coin, push > 0.0, wall.foot(lanes, inputs, x)))
-            x = chosen(lanes, push > 0.0, back, x)
+                self.pushes.append((wall.coin, pushed, wall.foot(lanes, inputs, x)))
+            x = chosen(lanes, pushed, back, x)
         return self.watch.confined(lanes, inputs, x)
 
     def _unless_pushed(self, coin: int | None, value: Value, at: Formulas) -> Value:
@@ -278,7 +297,12 @@ class WatchedStep:
                 noise = quotient(lanes, chord[row] - h * drift[row], 1.0)
                 between[row] = between[row] + (lanes.call("sqrt", share) - share) * noise
             noisy = space.gauge.local(lanes, *inputs(between))[2] > 0.0
-            direction = chosen(lanes, noisy, space.gauge.normal(lanes, *inputs(between)), chord)
+            direction = chosen(
+                lanes,
+                noisy,
+                space.gauge.normal(lanes, *inputs(between)),
+                space.gauge.gradient(lanes, inputs, between),
+            )
             x = chosen(lanes, share > latest, space.onto(lanes, inputs, between, direction, 1.0), x)
             latest = lanes.call("maximum", latest, share)
         rows = self.watch.nonnegative

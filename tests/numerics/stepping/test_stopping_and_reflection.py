@@ -164,3 +164,14 @@ def test_dynkins_martingales_have_mean_zero(sde, calculus):
 def test_they_make_an_exit_time_cheap(sde, covers):
     """Without them, this takes over a hundred million paths."""
     assert covers(sde("t", **CORRIDOR), 1.0, rtol=2e-4).paths < 3e6
+
+
+def test_no_step_leaps_a_region_that_paths_may_not_enter(sde, covers):
+    problem = sde("x/10", dx="dW", x=1, T=25, reflect="x^2 >= 1")
+    covers(problem, (1 + 5 * sqrt(2 / pi)) / 10, rtol=3e-2)
+
+
+def test_reflection_is_exact_for_a_geometric_brownian_motion(sde):
+    problem = sde("log(S)", dS="0.02*S*dt + 0.2*S*dW", S=1, reflect="S >= 1")
+    found = simulate(problem, steps=1, paths=1 << 15)["f"]
+    assert found.value == pytest.approx(0.2 * sqrt(2 / pi), rel=2e-4)

@@ -113,7 +113,6 @@ def test_a_touch_that_no_step_can_see_gets_no_bound(sde):
         ("ever(x > 1 - 20*exp(-((t - 0.3)/0.01)^2))", {"dx": "dW"}, 1),
         ("ever(0.01*x + sin(y) > 0.9)", {"dx": "dW", "dy": "2*pi*dt", "T": 16}, 1),
         ("running_max(x)", {"dx": "sqrt(x*(1 - x))*dW", "x": 0.1, "T": 15}, 0.1 - 0.1 * log(0.1)),
-        ("x < 0", {"dx": "dW", "x": 1.1, "T": 20, "reflect": "x^2 >= 1"}, 0),
     ],
 )
 def test_the_grid_resolves_what_is_watched(sde, covers, payoff, given, truth):
