@@ -18,8 +18,8 @@ from numerics.stepping.rates import IRREGULAR, Rates
 from numerics.stepping.situation import Situation
 from verify.simulator import symmetric_splitting
 
-#: Bridges leave a bias of order 1, and often of order 2, which may hide a term of order 1.
-_WATCHED = Rates(2.0, 2.0, 3.0)
+#: Bridges leave a bias of order 3/2 in most problems, which may hide a term of order 1.
+_WATCHED = Rates(2.0, 2.0, 2.5)
 #: A stop at the time δ after a grid's point errs like δ(h - δ). That is of order 1 until h = δ.
 _AT_ONE_TIME = Rates(2.0, 2.0, 2.0, steady=False)
 #: Two extremes may come in the same step, with a chance that falls like e^(-c/h). A drift
