@@ -8,20 +8,20 @@ there. Nothing of this enters an estimate.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
-from math import ceil, inf, log2
+from math import ceil, inf
 
 import numpy as np
-from sympy import Expr, cos, sin
+from sympy import Expr
 
 from freelie import InputError
-from numerics.analysis.equations import CONDITIONS, Equations, System, is_root, parts_of
+from numerics.analysis.equations import Equations, System
 from numerics.analysis.exits import Lifetimes, lifetimes, staged
+from numerics.analysis.features import STEEP, Features
 from numerics.analysis.scouts import PATHS, Scouts
 from numerics.analysis.singularities import singularities_of
 from numerics.analysis.switches import crossings_of
 from numerics.core.arrays import Floats
 from numerics.core.grid import Grid
-from numerics.problems.symbols import TIME
 
 #: Jacobians are computed for at most this many states of all paths together.
 _AFFORDABLE = 200
@@ -29,13 +29,6 @@ _AFFORDABLE = 200
 _RIDGE = 3.0
 #: Scouts take between these numbers of steps, and are looked at on this many of them.
 _FEWEST_STEPS, _MOST_STEPS, _LOOKS = 8, 2048, 8
-#: The coefficients are sampled at this many points along each of this many paths.
-_SAMPLES, _SCANNED, _MOST_PARTS = 1 << 14, 6, 32
-#: A diffusion that takes more steps than this to resolve is treated as having a jump.
-_STEEP = 256
-#: A feature is a bump if it is typically passed in this many times its steepest rise. It is
-#: resolved with up to this many steps.
-_BUMP_WIDTH, _MOST_FOR_A_BUMP = 12, 1 << 15
 #: Every explicit Runge-Kutta method of order 2 or more is stable while step × rate is below this.
 _STABLE = 2
 #: Rates come from finite differences, so a need of 2.000001 steps must not make it 3.
@@ -43,8 +36,6 @@ _SLACK = 0.01
 #: Fractions of T at which coefficients are looked at. They are unlike the round numbers at which
 #: users' coefficients vanish or jump.
 _EARLY, _MIDWAY = 0.03, 0.47
-#: A grid sees a feature if it integrates it, step by step, to within this share of its mass.
-_MISSED = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +62,7 @@ class Survey:
     def steps_to_see(self, expressions: tuple[Expr, ...], least_steps: float) -> int:
         """For the pulses and waves that these have along the paths; 0 if `least_steps` will do."""
         even = Grid.through(self.system.knots, self.system.horizon, ceil(least_steps - _SLACK))
-        halvings = _Scout(self.system).halvings_for_chords(
+        halvings = Features(self.system).halvings_for_chords(
             expressions, even, self.times, self.states
         )
         return even.halved(halvings).steps if halvings else 0
@@ -88,7 +79,7 @@ class Survey:
 @np.errstate(all="ignore")
 def survey_of(system: System) -> Survey:
     """Also refuses a problem whose coefficients are undefined where it starts."""
-    scout = _Scout(system)
+    scout, features = _Scout(system), Features(system)
     scout.require_defined()
     start = system.initial[:, None, None] + np.zeros((1, 2, 1))
     drift, noise = scout.rates(system.horizon * np.array([_EARLY, _MIDWAY]), start)
@@ -105,10 +96,10 @@ def survey_of(system: System) -> Survey:
         steps = min(4 * steps, _MOST_STEPS)
     drift, noise = max(drift, later[0]), max(noise, later[1])
 
-    resolving, thin_noise = scout.resolving(system.equations.noise_terms, times, states)
-    steepest, thin_drift = scout.resolving(system.equations.drift, times, states)
+    resolving, thin_noise = features.resolving(system.equations.noise_terms, times, states)
+    steepest, thin_drift = features.resolving(system.equations.drift, times, states)
     crossings = crossings_of(system, times, both)
-    wanted = max(1.0, drift / _STABLE, noise / _STABLE, resolving if resolving <= _STEEP else 1.0)
+    wanted = max(1.0, drift / _STABLE, noise / _STABLE, resolving if resolving <= STEEP else 1.0)
     wanted = max(
         [wanted, thin_noise, thin_drift, *(crossing.least_steps for crossing in crossings)]
     )
@@ -120,12 +111,12 @@ def survey_of(system: System) -> Survey:
     @np.errstate(all="ignore")
     def grid(least_steps: float) -> Grid:
         even = Grid.through(system.knots, system.horizon, ceil(max(wanted, least_steps) - _SLACK))
-        even = even.halved(scout.halvings(coefficients, even, times, states))
+        even = even.halved(features.halvings(coefficients, even, times, states))
         return staged(system, even, lives) if lives else even
 
     parting = bool(system.equations.offsets) or scout.has_ridge(times[seen], both[:, seen])
     return Survey(
-        system, times, states, drift, resolving > _STEEP, steepest > _STEEP, parting, grid, lives
+        system, times, states, drift, resolving > STEEP, steepest > STEEP, parting, grid, lives
     )
 
 
@@ -144,34 +135,6 @@ def _range(values: Floats) -> float:
     """Without the outer tenths, where hot paths may have blown up."""
     finite = np.sort(values[np.isfinite(values)])
     return float(finite[-1 - len(finite) // 10] - finite[len(finite) // 10]) if len(finite) else 0.0
-
-
-def _is_bump(values: Floats, rise: float) -> bool:
-    """Whether paths that climb a feature in `rise` samples typically come down again as soon."""
-    deviations = np.nan_to_num(np.abs(values - np.nanmedian(values)))
-    high = np.pad(deviations > deviations.max() / 2, ((0, 0), (1, 1))).ravel()
-    starts, stops = np.flatnonzero(np.diff(high)).reshape(-1, 2).T
-    return bool(len(starts) and np.median(stops - starts) < _BUMP_WIDTH * rise)
-
-
-def _is_tame(part: Expr) -> bool:
-    """Sums, products and powers have no features on a scale of their own, except near a pole."""
-    if part.is_Pow:
-        return not part.exp.has(TIME) and bool(part.base.is_Symbol or part.exp.is_positive)
-    return bool(part.is_Add or part.is_Mul)
-
-
-@lru_cache(maxsize=256)
-def _features_of(equations: Equations, terms: tuple[Expr, ...], of_time: bool) -> tuple[Expr, ...]:
-    def varies(part: Expr) -> bool:
-        return equations.moves(part) or (of_time and TIME in part.free_symbols)
-
-    parts = [
-        part
-        for part in parts_of(terms)
-        if any(varies(inner) and not _is_tame(inner) for inner in parts_of([part]))
-    ]
-    return tuple(sorted(parts, key=lambda part: len(list(parts_of([part]))))[:_MOST_PARTS])
 
 
 class _Scout:
@@ -242,99 +205,3 @@ class _Scout:
         fastest = (np.median(rate, -1).max() for rate in (drift, np.max([0 * drift, *own], 0)))
         first, second = (float(min(self.system.horizon * rate, 1e18)) for rate in fastest)
         return first, second
-
-    def _features(self, terms: tuple[Expr, ...], *, of_time: bool) -> tuple[Expr, ...]:
-        return _features_of(self.equations, terms, of_time)
-
-    def _along(self, parts: tuple[Expr, ...], at: Floats, times: Floats, states: Floats) -> Floats:
-        """The parts on straight lines between the scouts' states, by part, path and time."""
-        lines = [[np.interp(at, times, path) for path in x.T[:_SCANNED]] for x in states]
-        values = self.system.at(parts, at, np.array(lines))
-        return np.where(np.abs(values) < 1e100, values, np.nan)
-
-    def resolving(
-        self, terms: tuple[Expr, ...], times: Floats, states: Floats
-    ) -> tuple[float, float]:
-        """The steps with which the noise moves a path by no more than the width of a feature.
-
-        They are given for the steepest feature, and for the thinnest bump, after which a
-        coefficient returns to what it was. A step over a bump leaves no trace of it.
-        """
-        parts = self._features(terms, of_time=False)
-        # A root is steep where it vanishes, which is a matter for the step and not for the grid.
-        parts = tuple(part for part in parts if not any(map(is_root, parts_of([part]))))
-        if not (parts and self.entries):
-            return 1.0, 1.0
-        # Each stretch is scanned at a fixed time, so that only the state's effect is seen.
-        periodic = all(_is_tame(p) or p.func in (sin, cos) for p in parts_of(parts))
-        at = np.linspace(0, times[-1], _SAMPLES // (64 if periodic else 4))
-        lines = np.array([[np.interp(at, times, path) for path in x.T] for x in states])
-        values = self.system.at(parts, times[-1] * np.array(_MIDWAY), lines)
-        spans = np.fmax.reduce(values, (1, 2)) - np.fmin.reduce(values, (1, 2))
-        changes = np.fmax.reduce(np.abs(np.diff(values)), (1, 2))
-        # A step's noise moves a path as far as the line goes in the time sqrt(h·times[1]).
-        needed = times[-1] * times[1] / (4 * at[1] * spans / changes) ** 2
-        real = (spans > 1e-9) & np.isfinite(spans)
-        bumps = [1.0]
-        for k in np.flatnonzero(real & (needed > _STEEP / 4)).tolist():
-            if not parts[k].has(*CONDITIONS) and _is_bump(values[k], spans[k] / changes[k]):
-                bumps.append(min(needed[k], _MOST_FOR_A_BUMP))
-        return float(needed[real].max(initial=1.0)), max(bumps)
-
-    def halvings_for_chords(
-        self, terms: tuple[Expr, ...], grid: Grid, times: Floats, states: Floats
-    ) -> int:
-        """How often to halve the steps before their chords follow each feature without noise."""
-        equations = self.equations
-        noisy = [equations.states[i] for i, _ in self.entries]
-        moved = [*noisy, *(equations.states[row] for row in equations.displaced)]
-        parts = tuple(
-            p for p in self._features(terms, of_time=True) if not p.has(*moved, *CONDITIONS)
-        )
-        depth = int(log2(max(1, _SAMPLES / grid.steps)))
-        if not parts:
-            return 0
-        fine = grid.halved(depth).times
-        values = np.nan_to_num(self._along(parts, fine, times, states))
-        for halvings in range(depth - 2, -1, -1):
-            stride = 1 << (depth - halvings)
-            ends, inside = (
-                values[..., ::stride],
-                values[..., :-1].reshape(*values.shape[:2], -1, stride),
-            )
-            chords = ends[..., :-1, None] + np.diff(ends)[..., None] * np.arange(stride) / stride
-            if (
-                np.abs(inside - chords).max((2, 3)) > _MISSED * np.ptp(values, axis=2) + 1e-12
-            ).any():
-                return halvings + 1
-        return 0
-
-    def halvings(self, terms: tuple[Expr, ...], grid: Grid, times: Floats, states: Floats) -> int:
-        """How often to halve the steps before two points in each see most of every feature."""
-        parts = self._features(terms, of_time=True)
-        # A sine of the state has no lone pulse, so a far shorter scan finds what it does.
-        wild = [
-            p
-            for p in parts_of(parts)
-            if not _is_tame(p) and (p.has(TIME) or p.func not in (sin, cos))
-        ]
-        depth = int(log2(max(1, (_SAMPLES if wild else _SAMPLES / 16) / grid.steps)))
-        if not parts or depth < 3:
-            return 0
-
-        def integrals(halvings: int) -> Floats:
-            ends = grid.halved(halvings).times
-            lengths = np.diff(ends)
-            nodes = ends[:-1] + lengths * (0.5 + np.array([[-0.5], [0.5]]) / 3**0.5)
-            values = self._along(parts, nodes.ravel(), times, states)
-            return np.asarray(values.reshape(*values.shape[:2], 2, -1).mean(2) * lengths)
-
-        fine, lengths = np.nan_to_num(integrals(depth)), np.diff(grid.halved(depth).times)
-        masses = np.abs(fine - np.median(fine / lengths, -1, keepdims=True) * lengths).sum((1, 2))
-        floor = 1e-9 * (np.abs(fine).sum((1, 2)) + 1e-3 * times[-1])
-        for halvings in range(depth - 2, -1, -1):
-            sums = fine.reshape(*fine.shape[:2], grid.steps << halvings, -1).sum(-1)
-            missed = np.nan_to_num(np.abs(integrals(halvings) - sums)).sum((1, 2))
-            if (missed > _MISSED * masses + floor).any():
-                return halvings + 1
-        return 0

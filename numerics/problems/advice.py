@@ -2,7 +2,9 @@
 
 import re
 
-from verify.parsing import COMPLEX, fold_key
+from freelie.shared import did_you_mean
+from numerics.problems.scope import Names, Place
+from verify.parsing import COMPLEX, describe, fold_key
 
 DELAY = (
     "Delays are not supported. A delay that is spread out can be a further state: "
@@ -50,3 +52,42 @@ def about_name(name: str, *, in_equation: bool, called: bool) -> str:
     if called and folded in ("delay", "lag", "past"):
         return DELAY
     return EARLY_EXERCISE if called and _EXERCISE.search(folded) else ""
+
+
+def about_unknown(name: str, scope: Names, place: Place, is_function: bool) -> str:
+    """The whole message for a name that stands for nothing."""
+    told = about_name(name, in_equation=place is Place.EQUATION, called=False)
+    if told and not scope.is_differential(name):
+        declare = "" if name[0] == "d" else " Declare parameters under [parameters]."
+        return f"unknown name {describe(name)}. {told}{declare}"
+    if name == "dt" and place is Place.EQUATION:
+        return f"dt is inside a power, a denominator or a function. {WHITE_NOISE}"
+    if scope.is_differential(name) and place is Place.EQUATION:
+        return (
+            f"{name} is inside a power, a denominator or a function. Each term must be a "
+            "coefficient times one of dt and dW; dW already has the size sqrt(dt)."
+        )
+    if scope.is_differential(name):
+        return f"{name} can stand only in an equation. Add a state that accumulates it."
+    if name in ("e", "E"):
+        hint = "Write exp(1) for Euler's number."
+    elif name.removesuffix("T").removesuffix("_") in scope.states:
+        hint = "In an expectation, a state's own name means its value at T."
+    elif name.startswith(("dw", "db", "dz")):
+        hint = "The names of Brownian differentials start with dW, dB or dZ."
+    elif is_function:
+        hint = f"The function needs brackets: {name}(x)."
+    elif (factors := _run_together(name, scope)) is not None:
+        hint = f"Did you mean {factors}?"
+    else:
+        hint = did_you_mean(name, [*scope.states, *scope.parameters, *scope.definitions])
+    return f"unknown name {describe(name)}. {hint} Declare parameters under [parameters]."
+
+
+def _run_together(name: str, scope: Names) -> str | None:
+    """The product that a name such as `Sdt` may stand for."""
+    for cut in range(1, min(len(name), 40)):
+        left, right = name[:cut], name[cut:]
+        if left in scope and (right in scope or scope.is_differential(right)):
+            return f"{left}*{right}"
+    return None

@@ -7,8 +7,9 @@ from typing import Any, TypeAlias
 from sympy import Expr
 
 from freelie import InputError
+from numerics.problems.allowed import fixed_parts
 from numerics.problems.equations import SDE
-from numerics.problems.expressions import Scope, fixed_parts
+from numerics.problems.expressions import Scope
 from numerics.problems.functions import is_condition
 from numerics.problems.laws import laws_in
 from numerics.problems.printing import format_expression

@@ -12,7 +12,8 @@ from sympy import Add, Expr, S, Symbol
 
 from freelie import InputError
 from freelie.shared import did_you_mean
-from numerics.problems.expressions import Builder, Scope, checked
+from numerics.problems.allowed import checked
+from numerics.problems.expressions import Builder, Scope
 from numerics.problems.functions import product
 from numerics.problems.jumps import Jump, with_sizes
 from numerics.problems.printing import format_expression

@@ -1,8 +1,6 @@
 """Giving the names in a parsed expression their meaning, and building it in SymPy."""
 
-import math
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import sympy
 from sympy import Add, Expr, Rational, S, Symbol
@@ -10,12 +8,11 @@ from sympy import Add, Expr, Rational, S, Symbol
 from freelie import InputError
 from freelie.shared import did_you_mean
 from numerics.problems import advice
+from numerics.problems.allowed import checked
 from numerics.problems.functions import (
     CONTINUOUS,
     DATE_FUNCTIONALS,
     FUNCTIONS,
-    MAX_EXPONENT,
-    OUT_OF_RANGE,
     SYNONYMS,
     balanced,
     condition,
@@ -23,29 +20,23 @@ from numerics.problems.functions import (
     power,
     product,
 )
-from numerics.problems.laws import LAWS, Law
-from numerics.problems.lookups import Lookup, TableAtom, curve
+from numerics.problems.laws import LAWS
+from numerics.problems.lookups import Lookup, curve
 from numerics.problems.scope import Names, Place, names_in
 from numerics.problems.symbols import (
     HORIZON,
-    POINTWISE,
     TIME,
     At,
     AtLeast,
     Greater,
     Larger,
-    PathFunctional,
     Previous,
     Sensitivity,
-    all_parts,
-    evaluate,
 )
 from verify.parsing import (
     LIST,
-    MAX_DIGITS,
     MAX_TOKENS,
     PI,
-    TOO_LONG,
     Call,
     Name,
     Node,
@@ -170,7 +161,7 @@ class Builder:
             return scope.marks[name]
         symbol = scope.states.get(name, _BUILT_IN.get(name))
         if symbol is None:
-            raise InputError(self.unknown(name, place))
+            raise InputError(advice.about_unknown(name, scope, place, bool(_function_name(name))))
         moves = name in scope.states or (symbol == TIME and place is not Place.CLOCK)
         if moves and place in _WITHOUT_STATES:
             raise InputError(
@@ -178,43 +169,6 @@ class Builder:
                 "stand here."
             )
         return symbol
-
-    def unknown(self, name: str, place: Place) -> str:
-        scope = self.scope
-        told = advice.about_name(name, in_equation=place is Place.EQUATION, called=False)
-        if told and not scope.is_differential(name):
-            declare = "" if name[0] == "d" else " Declare parameters under [parameters]."
-            return f"unknown name {describe(name)}. {told}{declare}"
-        if name == "dt" and place is Place.EQUATION:
-            return f"dt is inside a power, a denominator or a function. {advice.WHITE_NOISE}"
-        if scope.is_differential(name) and place is Place.EQUATION:
-            return (
-                f"{name} is inside a power, a denominator or a function. Each term must be a "
-                "coefficient times one of dt and dW; dW already has the size sqrt(dt)."
-            )
-        if scope.is_differential(name):
-            return f"{name} can stand only in an equation. Add a state that accumulates it."
-        if name in ("e", "E"):
-            hint = "Write exp(1) for Euler's number."
-        elif name.removesuffix("T").removesuffix("_") in scope.states:
-            hint = "In an expectation, a state's own name means its value at T."
-        elif name.startswith(("dw", "db", "dz")):
-            hint = "The names of Brownian differentials start with dW, dB or dZ."
-        elif _function_name(name) is not None:
-            hint = f"The function needs brackets: {name}(x)."
-        elif (factors := self.run_together(name)) is not None:
-            hint = f"Did you mean {factors}?"
-        else:
-            hint = did_you_mean(name, [*scope.states, *scope.parameters, *scope.definitions])
-        return f"unknown name {describe(name)}. {hint} Declare parameters under [parameters]."
-
-    def run_together(self, name: str) -> str | None:
-        """The product that a name such as `Sdt` may stand for."""
-        for cut in range(1, min(len(name), 40)):
-            left, right = name[:cut], name[cut:]
-            if left in self.scope and (right in self.scope or self.scope.is_differential(right)):
-                return f"{left}*{right}"
-        return None
 
     def meaning(self, written: str) -> str | None:
         """The built-in function that is meant, if any."""
@@ -401,36 +355,3 @@ def _operate(operator: str, operands: Sequence[Expr]) -> Expr:
         case "or":
             return balanced(Larger, *map(condition, operands))
     return 1 - condition(operands[0])
-
-
-def checked(expr: Expr) -> Expr:
-    """The same expression, once it is clear that SymPy has not rewritten it out of bounds."""
-    for part in all_parts([expr]):
-        if part.is_Rational:
-            if max(part.p.bit_length(), part.q.bit_length()) > MAX_DIGITS * math.log2(10) + 1:
-                raise InputError(TOO_LONG)
-            if part.p and not abs(evaluate(part, {})) > 0:
-                raise InputError(OUT_OF_RANGE)
-        elif part.is_Pow and part.exp.is_Rational and abs(part.exp.p) > MAX_EXPONENT * part.exp.q:
-            raise InputError(f"an exponent is beyond the limit of {MAX_EXPONENT:,}.")
-        elif not _is_allowed(part):
-            raise InputError("a part of this expression is not a finite real number.")
-    return expr
-
-
-def _is_allowed(part: Any) -> bool:
-    if part.args:
-        return part.func in POINTWISE or isinstance(part, PathFunctional | Law | Lookup)
-    return isinstance(part, Symbol | TableAtom) or part in (sympy.pi, sympy.E)
-
-
-def fixed_parts(expressions: Iterable[Expr], states: Iterable[Symbol]) -> tuple[Expr, ...]:
-    """The powers and functions of parameters alone that every path has to evaluate."""
-    moving = {*states, TIME}
-    return tuple(
-        part
-        for part in all_parts(expressions, certain=True)
-        if (part.is_Pow or part.is_Function)
-        and not moving & part.free_symbols
-        and not part.has(PathFunctional, Law)
-    )

@@ -7,7 +7,8 @@ from sympy import Expr, Symbol
 
 from freelie import InputError
 from numerics.problems.advice import STATE_RATE
-from numerics.problems.expressions import Scope, checked
+from numerics.problems.allowed import checked
+from numerics.problems.expressions import Scope
 from numerics.problems.scope import Place
 from numerics.problems.tables import named_values
 from verify.parsing import describe, located

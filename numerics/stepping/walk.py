@@ -10,7 +10,7 @@ from numerics.core.lanes import Lanes, State, Value, chosen
 from numerics.stepping.jumps import Cursor, JumpTerm
 from numerics.stepping.program import Program, Tables
 from numerics.stepping.stepper import Step
-from numerics.stepping.watch import Exit, WatchedStep
+from numerics.stepping.watched_step import Exit, WatchedStep
 
 
 def walk(program: Program, lanes: Lanes, tables: Tables) -> State:
