@@ -40,6 +40,7 @@ def _hierarchy_of(payoffs, *, centre=0.0, jump=0.0, floor=0.0, failing=0.0, far=
         discontinuous=np.array([jump > 0]),
         atomic=np.array([False]),
         scale=np.zeros(1),
+        arithmetic=np.zeros(1),
     )
     evidence = Evidence(
         assumed=_convergence(**assumed),
