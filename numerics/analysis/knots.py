@@ -10,7 +10,7 @@ from numerics.analysis.events import AnyOf, Peak
 from numerics.core.arrays import Floats
 from numerics.problems.lookups import Lookup
 from numerics.problems.problem import Problem
-from numerics.problems.symbols import TIME, At
+from numerics.problems.symbols import TIME, At, PathFunctional
 
 _SAMPLES = 1 << 15
 
@@ -28,9 +28,8 @@ def _switches(
         elif isinstance(part, Lookup):
             found += zip(part.place, part.table.axes, strict=True)
     known = {*equations.parameters, TIME, MIDDLE}
-    return tuple(
-        pair for pair in found if pair[0].has(TIME, MIDDLE) and pair[0].free_symbols <= known
-    )
+    timed = (pair for pair in found if pair[0].has(TIME, MIDDLE) and pair[0].free_symbols <= known)
+    return tuple(pair for pair in timed if not pair[0].has(PathFunctional))
 
 
 def knots_of(problem: Problem, equations: Equations) -> list[float]:

@@ -21,6 +21,7 @@ from numerics.analysis.equations import MIDDLE, Equations
 from numerics.analysis.exits import normal_of
 from numerics.analysis.formulas import Formulas
 from numerics.analysis.switches import local_motion
+from numerics.analysis.ties import ROUNDED
 from numerics.core.lanes import Lanes, State, Value, chosen, clipped, normal_tail, quotient
 from numerics.problems.symbols import TIME, Magnitude
 
@@ -32,8 +33,6 @@ _MOST_GROWTH = 1.5
 #: Newton's method goes on until g is within this share of its terms of a curved wall, and then
 #: takes one more step. From far away each step only halves the distance.
 _CLOSE, _NEWTON_STEPS = 1e-9, 40
-#: A point is put beyond a wall by this share of the terms of g, so that rounding leaves it there.
-_BEYOND = 2e-15
 #: Beyond this, Mills's ratio is its continued fraction, to 1e-9.
 _ASYMPTOTIC = 20.0
 
@@ -85,7 +84,7 @@ class Gauge:
     def onto(
         self, lanes: Lanes, inputs: Inputs, x: State, direction: State, level: Value, side: float
     ) -> State:
-        """Move along the direction until g is at the level, or just on the given side of it.
+        """Move along the direction until g is at the level, or `side` roundings above it.
 
         Where the line never gets there, the point stays.
         """
@@ -94,7 +93,7 @@ class Gauge:
             *y, _ = state
             g, size, *slopes = self.tangent(lanes, *inputs(y))
             rate = sum((s * direction[row] for row, s in zip(self.rows, slopes, strict=True)), 0.0)
-            move = quotient(lanes, level + side * _BEYOND * size - g, rate)
+            move = quotient(lanes, level + side * float(ROUNDED) * size - g, rate)
             miss = lanes.call("fabs", move * rate) - _CLOSE * size
             return [*(_moved(a, d, move) for a, d in zip(y, direction, strict=True)), miss]
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from sympy import Expr
 
-from numerics.analysis.equations import Equations, System
+from numerics.analysis.equations import UNSMOOTH, Equations, System
 from numerics.analysis.known_means import KnownMean
 from numerics.analysis.scouting import Survey
 from numerics.core.arrays import Floats
@@ -101,7 +101,8 @@ class Method:
     def smooth(self) -> bool:
         """Whether a path is a smooth function of its normals, with no sudden partings."""
         regular = self.rates == Rates.smooth(self.weak_order)
-        return regular and not (self.survey.parting or self.jump_means)
+        abrupt = any(law.has(*UNSMOOTH) for _, law in self.equations.starts)
+        return regular and not (self.survey.parting or self.jump_means or abrupt)
 
     @property
     def coarsest(self) -> Grid:

@@ -22,6 +22,7 @@ from numerics.analysis.events import CHANCE, AnyOf, Peak, Touch
 from numerics.analysis.formulas import Formulas
 from numerics.analysis.pieces import is_tame, pieces_of
 from numerics.analysis.singularities import singularities_of, truncated
+from numerics.analysis.ties import tolerant
 from numerics.problems.symbols import (
     HORIZON,
     TIME,
@@ -119,17 +120,16 @@ def observables_of(
     trackers = Trackers()
     end = HORIZON if equations.stop is None else trackers.clock()
 
-    def tolerant(e: Expr) -> Expr:
-        return rewrite(e, partial(_with_slack, equations.inexact)) if equations.inexact else e
+    tied = partial(tolerant, equations)
 
     def in_trackers(e: Expr) -> Expr:
-        e = truncated(tolerant(e), equations) if truncates else tolerant(e)
+        e = truncated(tied(e), equations) if truncates else tied(e)
         return rewrite(e, trackers.functional).xreplace({TIME: end})
 
     payoffs, stakes = [], []
     for written in (*expectations, *controls):
         payoff = Integer(0) if written is None else written
-        payoff, worth = trackers.over_events(payoff, tolerant)
+        payoff, worth = trackers.over_events(payoff, tied)
         payoffs.append(in_trackers(payoff))
         stakes.append([*map(in_trackers, worth)])
 
@@ -153,7 +153,7 @@ def observables_of(
     outputs = Outputs(len(expectations), len(controls), (*diagnostics, *[SURVIVAL] * finishes))
     watched = {key: k for k, key in enumerate(trackers.symbols) if isinstance(key, AnyOf | Peak)}
     watching = watched or equations.reflect or equations.stop is not None
-    watch = Watch.of(equations, watched, tolerant, expectations) if watching else None
+    watch = Watch.of(equations, watched, expectations) if watching else None
     eventful = bool(watching or equations.jumps)
     cost = stepper.cost + updates.cost + (watch.cost if watch else 0) + 10 * len(equations.jumps)
     stepwise = tuple(parameters.index(mean.symbol) for mean in equations.stepwise)
@@ -182,7 +182,8 @@ def observables_of(
         return [part for part in parts if not varying.isdisjoint(part.free_symbols)]
 
     hiding = bool(flat_parts([*equations.terms, *trackers.updates], _FLAT))
-    abrupt = bool(equations.jumps) or equations.stop is not None
+    mixed = any(law.has(*CONDITIONS) for _, law in equations.starts)
+    abrupt = bool(equations.jumps) or equations.stop is not None or mixed
     features: list[Expr] = []
     flipped: list[Expr] = []
     described = []
@@ -206,7 +207,7 @@ def observables_of(
                 switches=range(len(features) + 1, len(features) + len(own)),
                 flipped=range(len(flipped), len(flipped) + len(turned)),
                 discontinuous=written is None or singular.jumps or _has_jumps(written) or abrupt,
-                opaque=written is None or finishes or eventful or hiding or bool(hidden),
+                opaque=written is None or finishes or eventful or mixed or hiding or bool(hidden),
                 depends_on=_dependencies(equations, None if eventful else written),
             )
         )
@@ -244,13 +245,6 @@ def _has_jumps(payoff: Expr) -> bool:
     return bool(
         payoff.xreplace({e: Symbol(f"@chance{k}") for k, e in enumerate(smooth)}).has(*CONDITIONS)
     )
-
-
-def _with_slack(states: tuple[Symbol, ...], part: Expr) -> Expr:
-    """Two sides that differ by rounding alone are equal, as they are for a path on a wall."""
-    if not (isinstance(part, CONDITIONS) and part.has(*states)):
-        return part
-    return part.func(part.args[0] + (SLACK if part.func is AtLeast else -SLACK), part.args[1])
 
 
 def _dependencies(equations: Equations, payoff: Expr | None) -> tuple[int, ...]:

@@ -1,6 +1,6 @@
 """What a problem watches: its reflecting walls, events, running maxima and stop, as formulas."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,9 +10,13 @@ from numerics.analysis.directions import ito_drift
 from numerics.analysis.equations import MIDDLE, Equations, parts_of, switch
 from numerics.analysis.events import AnyOf, Peak
 from numerics.analysis.formulas import Formulas
+from numerics.analysis.ties import tolerant
 from numerics.core.lanes import Lanes, State
 from numerics.problems.symbols import TIME, AtLeast
 from numerics.stepping.bridges import Gauge, Inputs
+
+#: A point that must not tie with a wall is put this many roundings from it.
+_NO_TIE = 4
 
 
 @dataclass(frozen=True)
@@ -30,8 +34,11 @@ class HalfSpace:
 
     def onto(self, lanes: Lanes, inputs: Inputs, x: State, direction: State, side: float) -> State:
         """The point of the wall, where the condition holds if `side` is 1, and else does not."""
-        y = list(self.gauge.onto(lanes, inputs, x, direction, 0.0, side))
-        if self.pin and self.closed == (side > 0):
+        on_it = self.closed == (side > 0)
+        y = list(
+            self.gauge.onto(lanes, inputs, x, direction, 0.0, side * (1 if on_it else _NO_TIE))
+        )
+        if self.pin and on_it:
             (y[self.pin[0]],) = self.pin[1](lanes, *inputs(y))
         return y
 
@@ -68,22 +75,19 @@ class Watch:
 
     @staticmethod
     def of(
-        equations: Equations,
-        trackers: Mapping[Expr, int],
-        tolerant: Callable[[Expr], Expr],
-        payoffs: Sequence[Expr | None],
+        equations: Equations, trackers: Mapping[Expr, int], payoffs: Sequence[Expr | None]
     ) -> "Watch":
-        """`tolerant` lets a condition overlook the rounding of states that are on a wall."""
         inputs = [*equations.parameters, MIDDLE, TIME, *equations.states]
 
-        def space(touch: Expr) -> HalfSpace:
+        def space(touch: Expr, wall: bool = False) -> HalfSpace:
             test = equations.at_middle(touch.args[0])
             g, pin = switch(test), None
             for row, slope in equations.gradient(g).items():
                 level = equations.states[row] - g * slope
                 if slope in (1, -1) and not equations.moves(level):
                     pin = row, Formulas.of(inputs, [level])
-            holds, coin = Formulas.of(inputs, [tolerant(test)]), equations.rows.get(touch.args[1])
+            holds = Formulas.of(inputs, [tolerant(equations, test, of_walls=wall)])
+            coin = equations.rows.get(touch.args[1])
             return HalfSpace(Gauge.of(equations, g), holds, test.func is AtLeast, pin, coin)
 
         def cases(event: Expr) -> tuple[Case, ...]:
@@ -94,9 +98,9 @@ class Watch:
 
         stop, instant = equations.stop, [*equations.parameters, TIME, *equations.states]
         return Watch(
-            tuple(map(space, equations.reflect)),
+            tuple(space(wall, True) for wall in equations.reflect),
             () if stop is None else cases(stop),
-            None if stop is None else Formulas.of(instant, [tolerant(stop.condition)]),
+            None if stop is None else Formulas.of(instant, [tolerant(equations, stop.condition)]),
             tuple((k, cases(node)) for node, k in trackers.items() if isinstance(node, AnyOf)),
             tuple(
                 (

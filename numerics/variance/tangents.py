@@ -11,7 +11,7 @@ from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
-from sympy import Add, Expr, S, Symbol
+from sympy import Add, Expr, S, Symbol, tan
 
 from numerics.analysis.equations import KINKS, UNSMOOTH, parts_of, switch
 from numerics.analysis.preparation import prepared, with_independent_noises
@@ -107,9 +107,15 @@ def _is_lipschitz(payoff: Expr, problem: Problem, method: Method) -> bool:
     return not (
         any(isinstance(p, UNSMOOTH) and not isinstance(p, KINKS) for p in parts)
         or any(isinstance(p, PathFunctional) and not isinstance(p, _LINEAR) for p in parts)
+        or any(_has_pole(p) and p.has(*problem.sde.states) for p in parts)
         or any(p.is_Pow and p.has(*KINKS) and not (p.exp.is_Number and p.exp >= 1) for p in parts)
         or any(early or switch(k).has(*KINKS) or not switch(k).has(*scattered) for k in kinks)
     )
+
+
+def _has_pole(part: Expr) -> bool:
+    """A function of it can jump there, as atan(y/x) does."""
+    return isinstance(part, tan) or bool(part.is_Pow and not part.exp.is_positive)
 
 
 def _rates(problem: Problem, variable: Symbol) -> dict[Symbol, float]:
