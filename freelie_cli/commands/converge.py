@@ -22,9 +22,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--steps",
         type=lambda text: [count(n.strip()) for n in text.split(",")],
-        default=[1, 2, 4, 8, 16],
         metavar="N,M",
-        help="1,2,4,8,16 by default",
+        help="1,2,4,8,16 by default, or multiples of those if a watched path needs more",
     )
     parser.add_argument("--paths", type=count, default=1 << 18, help="2^18 by default")
     parser.add_argument("--expectation", metavar="NAME", help="the problem's first by default")

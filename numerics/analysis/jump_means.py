@@ -20,6 +20,8 @@ from numerics.problems.symbols import TIME
 _PANELS = np.union1d(
     np.linspace(0, 1, 1025), [0.7 ** np.arange(180), 1 - 0.7 ** np.arange(180).clip(0, 80)]
 )
+#: A rate whose first panels, within 1e-27 of 0, hold this share of the jumps has no integral.
+_INNERMOST, _UNRESOLVED = 4, 1e-3
 #: A mean is known if rules with these numbers of nodes agree this well. No kink passes that.
 _NODES, _AGREEMENT = (40, 61), 1e-12
 _MOST_NORMALS = 2
@@ -36,7 +38,10 @@ def expected_counts(system: System, jump: Jump, times: Floats) -> Floats:
     (rates,) = system.at([jump.rate], edges[:-1, None] + lengths[:, None] * nodes, system.initial)
     if not ((rates >= 0) & (rates < np.inf))[lengths > 1e-13 * edges[1:]].all():
         raise InputError(f"jumps.{jump.name}.rate: it is negative or undefined at some times.")
-    totals = np.append(0, np.cumsum(np.nan_to_num(rates, posinf=0) @ weights * lengths))
+    parts = np.nan_to_num(rates, posinf=0) @ weights * lengths
+    if parts[:_INNERMOST].sum() > _UNRESOLVED * parts.sum():
+        raise InputError(f"jumps.{jump.name}.rate: it gives infinitely many jumps near t = 0.")
+    totals = np.append(0, np.cumsum(parts))
     return np.asarray(totals[np.searchsorted(edges, times)])
 
 

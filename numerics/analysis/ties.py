@@ -36,8 +36,8 @@ from numerics.problems.symbols import (
     Smaller,
 )
 
-#: The relative rounding of a few operations, and of a sum or product of up to 10,000 terms.
-ROUNDED, _ACCUMULATED = Rational(2, 10**15), Rational(1, 10**12)
+#: The relative rounding of a point on a wall, and of a sum or product of up to 10,000 terms.
+_ROUNDED, _ACCUMULATED = Rational(4, 10**15), Rational(1, 10**12)
 #: The rounding of as many jumps, as a share of one. No run with jumps could resolve it.
 _OF_A_JUMP = Rational(1, 10**8)
 #: A slack is finite, or it would leave an infinite side undefined.
@@ -63,9 +63,9 @@ def with_ties(equations: Equations) -> Equations:
 def tolerant(equations: Equations, e: Expr, *, of_walls: bool = False) -> Expr:
     """A payoff or a watched condition that sees ties. A reflecting wall needs fewer of them."""
     roundings = {} if of_walls else dict(_on_lattices(equations))
-    if not of_walls and (equations.stop is not None or (equations.reflect and equations.jumps)):
+    if not of_walls and (equations.stop is not None or equations.reflect):
         for x in (*equations.states, TIME):  # paths can end on a wall
-            roundings[x] = roundings.get(x, 0) + ROUNDED * Magnitude(x)
+            roundings[x] = roundings.get(x, 0) + _ROUNDED * Magnitude(x)
     return _tied(equations, e, roundings)
 
 
@@ -127,4 +127,4 @@ def _rounding(equations: Equations, e: Expr, roundings: Roundings) -> Expr:
     if isinstance(e, PathFunctional):
         kind = DateMax if isinstance(e, DateMin) else e.func
         return kind(parts[0], *e.args[1:]) if parts[0].has(*roundings) else parts[0]
-    return Magnitude(e) * (parts[0] + ROUNDED if e.func is exp else 4 * ROUNDED)
+    return Magnitude(e) * (parts[0] + _ROUNDED if e.func is exp else 4 * _ROUNDED)

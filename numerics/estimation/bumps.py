@@ -28,9 +28,14 @@ _STRIDE, _MOST_STRIDES = 4.0, 4
 #: Few paths feel a bump if the deviation of their quotients is this many times their mean size.
 _SPIKY = 5.0
 #: Each further bump is between these shares of the last. The larger tells ε from a constant.
-_LEAST_RATIO, _MOST_RATIO, _MOST_TRIES = 1 / 8, 0.4, 12
+_LEAST_RATIO, _MOST_RATIO, _MOST_TRIES = 1 / 8, 0.4, 24
 #: The bound is this many times the estimate, whose noise is counted with this many standard errors.
 _MARGIN, _SIGMAS = 2.0, 2.0
+#: Once E is this share of the derivative, it grows more slowly than ε², and understates the error
+#: of a smaller bump by up to the second factor. E is also taken as no less than the third share of
+#: a gap of higher order, or the fourth of a lower one's square over the derivative. With these, the
+#: bound held for 99% of normal digitals and calls, at all strikes and with any width of the law.
+_COARSE, _SATURATED, _OF_GAP, _OF_LOWER_GAP = 1 / 6, 4.0, 0.5, 0.25
 #: A quantity has not fallen if it is this many times its forecast, by this many standard errors.
 _EXCESS, _CLEAR = 1.5, 4.0
 #: The share of the tolerance for this error, where a smaller bump adds noise and where not.
@@ -94,10 +99,19 @@ class _Trial:
         self.errors = [self._mean(formula) for formula in truncation(bumps)]
         self.gaps = [(self._mean(formula), order) for formula, order in gaps(bumps)]
         self.spread = np.abs(self.samples - np.median(self.samples, 1, keepdims=True)).mean(1)
+        implied = self._implied_by_gaps()
+        seen = np.maximum(np.sum([error.least(_SIGMAS) for error in self.errors], 0), implied)
+        #: From 0 to 1, how far the bump is from resolving the mean's curvature.
+        self.coarseness = np.minimum(seen / (_COARSE * self.derivative.most + 1e-300), 1)
         #: What is believed of the size of E, and of each gap.
-        self.error = np.sum([error.most for error in self.errors], 0)
+        self.error = np.maximum(np.sum([error.most for error in self.errors], 0), implied)
+        self.error *= 1 + (_SATURATED - 1) * self.coarseness
         self.gap_sizes = [gap.most for gap, _ in self.gaps]
         self.factor = np.ones_like(self.error)
+        #: Whether the quotient differs from path to path.
+        self.sampled = self.samples.std(1) > self.rounding(quotient(bumps))
+        #: What is believed of the size of the derivative.
+        self.size = np.maximum(np.abs(self.derivative.value), self.derivative.noise / _SIGMAS)
 
     def rounding(self, formula: Formula) -> Floats:
         return np.asarray(_ULPS * ROUNDING * self.copies.scale * sum(map(abs, formula.values())))
@@ -105,6 +119,16 @@ class _Trial:
     def _mean(self, formula: Formula) -> _Mean:
         samples, rounding = self.copies.applied(formula), self.rounding(formula)
         return _Mean(samples.mean(1), samples.std(1) / samples.shape[1] ** 0.5 + rounding)
+
+    def _implied_by_gaps(self) -> Floats:
+        """E can be small by luck, near an inflection. The gaps are its neighbours in Taylor's
+        series, and do not vanish with it."""
+        implied, size = np.zeros_like(self.spread), self.derivative.most + 1e-300
+        for gap, order in self.gaps if self.bumps[0].accuracy == 2 else ():
+            seen = gap.least(_SIGMAS)
+            share = _OF_LOWER_GAP * np.minimum(seen / size, 1) if order == 1 else _OF_GAP
+            implied = np.maximum(implied, share * seen)
+        return implied
 
     @property
     def spiky(self) -> Flags:
@@ -120,6 +144,8 @@ class _Trial:
         noise = changes.std(1) / changes.shape[1] ** 0.5 + self.errors[0].noise
         moved = _Mean(changes.mean(1), noise).least(_CLEAR)
         seen, clear = (np.sum([e.least(k) for e in self.errors], 0) for k in (_SIGMAS, _CLEAR))
+        # Ever fewer paths feel a smaller bump, and in the end none.
+        own_error = np.where(before.sampled & ~self.sampled, np.inf, self.error)
         for power, factor in ((self.bumps[0].accuracy, 1.0), (1, _ROUGH)):
             forecast = ratio**power * before.error
             holds = (
@@ -138,9 +164,12 @@ class _Trial:
                 for own, e in zip(self.gap_sizes, expected, strict=True)
             ]
             self.error = np.where(
-                holds, np.maximum(np.minimum(self.error, forecast), seen), self.error
+                holds, np.maximum(np.minimum(own_error, forecast), seen), self.error
             )
             self.factor, smooth = np.where(holds, factor, self.factor), smooth | holds
+        noisy = _CLEAR * self.derivative.noise >= np.abs(self.derivative.value)
+        self.size = np.where(smooth & noisy & before.sampled, before.size, self.size)
+        self.sampled |= smooth & before.sampled
         return smooth
 
     @property
@@ -223,13 +252,17 @@ def choose(
     smooth, share = np.zeros(len(rows), bool), _SHARE
 
     def tolerances(own: _Trial) -> Floats:
-        size = np.maximum(np.abs(own.derivative.value), own.derivative.noise / _SIGMAS)
-        return target_for(size, np.minimum(natural, np.maximum(own.spread / 2, floor))) + 1e-300
+        spread = np.minimum(natural, np.maximum(own.spread / 2, floor))
+        return target_for(own.size, spread) + 1e-300
 
     for _ in range(_MOST_TRIES):
         # It aims a fifth lower, so that a slightly worse forecast needs no further try.
         room = (0.8 * share * tolerances(trial) / (trial.bound + 1e-300))[rows].min()
         ratio = float(np.clip(room ** (1 / accuracy), _LEAST_RATIO, _MOST_RATIO))
+        if (
+            trial.coarseness[rows] > 0.5
+        ).any():  # a long stride could pass all that noise lets show
+            ratio = _MOST_RATIO
         if not (finer := attempt(ratio, trial.bumps)):
             break
         smooth, before, trial = finer.follows(trial, tolerances(finer)), trial, finer

@@ -65,23 +65,33 @@ def run_fixed(run: Run) -> Simulation:
             rk = rk or default_tableau(min(2 * settings.grids, _HIGHEST_FUJIWARA_ORDER))
         methods = methods_for(problem, scheme, rk, 1, coin_per_path=settings.fujiwara)
     grid = Grid.through(system.knots, problem.horizon, settings.steps)
-    result, spoilt, stiffness = None, True, 0.0
+    result, spoilt, doubt = None, True, ""
     while spoilt:
         with run.workers.off_the_clock():
             method = next(methods, None)
         if method is None:
             break
         result, spoilt = _run(run, method, grid)
-        stiffness = method.survey.stiffness
+        doubt = _too_few(method, settings.steps, grid)
     assert result is not None
-    if stiffness > _UNSTABLE * settings.steps:
-        warning = (
+    if doubt:
+        status = "doubtful" if result.status == "fixed" else result.status
+        return replace(result, status=status, warnings=(doubt, *result.warnings))
+    return result
+
+
+def _too_few(method: Method, steps: int, grid: Grid) -> str:
+    if (stiffness := method.survey.stiffness) > _UNSTABLE * steps:
+        return (
             f"these steps are too long for the drift's fastest rate, and probably unstable. "
             f"Use {stiffness / 2:.2g} or more."
         )
-        status = "doubtful" if result.status == "fixed" else result.status
-        return replace(result, status=status, warnings=(*result.warnings, warning))
-    return result
+    if grid.steps < method.fewest_given:
+        return (
+            "these steps are too long for the walls or levels that are watched, and the value "
+            f"may be far off. Use {method.coarsest.steps:,} or more."
+        )
+    return ""
 
 
 def _exponents(run: Run, method: Method) -> list[int]:

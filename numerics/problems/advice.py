@@ -23,6 +23,10 @@ STATE_RATE = (
     "A jump rate that depends on the state is not supported. If it has an upper bound M, thin the "
     'jumps: set rate = "M" and U = "uniform(0, 1)", and multiply dN by (U < your rate/M).'
 )
+_DRAWDOWN = (
+    'For a drawdown or a trailing stop, add a state with dD = "-dS" and reflect = "D >= 0". It is '
+    "the running maximum of S less S."
+)
 _JUMPS = (
     '{name} looks like jumps. Declare them under [jumps], as in {process} = {{ rate = "2", '
     'J = "normal(0, 0.1)" }}, and write J*{name}.'
@@ -82,6 +86,31 @@ def about_unknown(name: str, scope: Names, place: Place, is_function: bool) -> s
     else:
         hint = did_you_mean(name, [*scope.states, *scope.parameters, *scope.definitions])
     return f"unknown name {describe(name)}. {hint} Declare parameters under [parameters]."
+
+
+def about_nesting(functional: str) -> str:
+    """For a function of the path that stands inside another."""
+    instead = {
+        "at": "For the value at the start, use a parameter: S0 under [parameters], and "
+        'S = "S0" under [initial]. For a later one, use previous(...), or in Python a function of '
+        "`path`.",
+        **dict.fromkeys(("running_max", "running_min"), _DRAWDOWN),
+    }.get(functional, "Use previous(...), add a state, or in Python give a function of `path`.")
+    return (
+        "sum, mean, prod, maximum, minimum, at, S(time), ever, running_max, running_min and "
+        f"integral cannot be inside one another. {instead}"
+    )
+
+
+def about_looking_back(functional: str) -> str:
+    """For a function of the path that stands outside the expectations."""
+    instead = {
+        "integral": ' Add a state, as in dI = "r*dt".',
+        "mean": " It is the mean over the dates. A mean over the paths, as in a mean-field model, "
+        "is not supported; simulate several coupled copies as states.",
+        **dict.fromkeys(("running_max", "running_min"), f" {_DRAWDOWN}"),
+    }.get(functional, "")
+    return f"{functional}(...) looks along the path, so only an expectation can use it.{instead}"
 
 
 def _run_together(name: str, scope: Names) -> str | None:

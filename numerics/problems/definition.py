@@ -26,6 +26,7 @@ from numerics.problems.settings import (
 )
 from numerics.problems.symbols import HORIZON, TIME, At, DateFunctional, evaluate
 from numerics.problems.tables import as_list, named_values
+from numerics.problems.walls import require_room
 from verify.parsing import is_sympy, located
 
 Payoff: TypeAlias = Expr | Callable[..., Any]
@@ -70,6 +71,7 @@ class Definition:
                     f"reflect: {format_expression(wall)} does not hold at the start. Give the "
                     "side on which the paths stay."
                 )
+        require_room(sde, values, times_to_check(values[HORIZON]) if sde.reflect else ())
 
 
 def one_or_many(value: object) -> list[Any]:

@@ -132,8 +132,8 @@ def read_equations(
             for mark in sorted(part.free_symbols & {*scope.marks.values()} - {*own}, key=str):
                 raise InputError(
                     f"equations.{key}: {mark} multiplies {name}, but is drawn at other jumps."
-                    if own
-                    else f"equations.{key}: {mark} is drawn at each jump of another process, so "
+                    if name[1:] in scope.jumps
+                    else f"equations.{key}: {mark} is drawn at each jump, so "
                     f"it cannot multiply {name}. To compensate the jumps, use its mean."
                 )
     sized = tuple(with_sizes(j, [row.get(f"d{j.name}", S.Zero) for row in rows]) for j in jumps)

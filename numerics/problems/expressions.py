@@ -295,18 +295,11 @@ class Builder:
                 )
             return Previous(self.build(arguments[0], place))
         if place in (Place.DATE, Place.FOLD):
-            raise InputError(
-                "sum, mean, prod, maximum, minimum, at, S(time), ever, running_max, running_min "
-                "and integral cannot be inside one another. Use previous(...), add a state, or in "
-                "Python give a function of `path`."
-            )
+            raise InputError(advice.about_nesting(name))
         if name in ("maximum", "minimum") and len(arguments) > 1:  # as NumPy spells max and min
             return self.call(name[:3], arguments, place)
         if place is not Place.EXPECTATION:
-            raise InputError(
-                f"{name}(...) looks along the path, so only an expectation can use it."
-                + ' Add a state, as in dI = "r*dt".' * (name == "integral")
-            )
+            raise InputError(advice.about_looking_back(name))
         if name == "at":
             if len(arguments) != 2:
                 raise InputError("at takes an expression and a time, as in at(S, 0.5).")

@@ -34,9 +34,9 @@ from numerics.problems.expressions import Scope
 from numerics.problems.file import read_problem_file
 from numerics.problems.jumps import jump_tables, read_jump
 from numerics.problems.settings import ROUNDING, Assignments, Matrix, time_value
-from numerics.problems.symbols import HORIZON
+from numerics.problems.symbols import HORIZON, TIME
 from numerics.problems.tables import declared_name, named_values
-from numerics.problems.walls import imitations, read_reflect, read_stop
+from numerics.problems.walls import imitations, read_reflect, read_stop, stops_at_once
 from verify.parsing import describe, located
 
 __all__ = ["SDE", "Problem", "load_problem"]
@@ -163,7 +163,13 @@ class Problem:
         """What was read in one way but may have been meant in another."""
         written = self._definition
         start = written.settings.initial_values(self._values)
-        return (*written.warnings, *imitations(written.sde, self._values, start))
+        pairs = zip(written.sde.states, start, strict=True)
+        known = {x: value for x, value in pairs if x not in written.settings.random}
+        return (
+            *written.warnings,
+            *imitations(written.sde, self._values, start),
+            *stops_at_once(written.sde, {**self._values, **known, TIME: 0.0}),
+        )
 
     @property
     def expectations(self) -> Mapping[str, Payoff]:

@@ -140,7 +140,7 @@ class Assignments:
             where = f"correlation of {noises[i]} and {noises[j]}"
             rho = number(formula, values, where)
             if abs(rho) > 1 + ROUNDING:
-                raise InputError(f"{where}: {rho:.15g} is not between -1 and 1.")
+                raise InputError(f"{where}: {rho:.12g} is not between -1 and 1.")
             first = given.setdefault((min(i, j), max(i, j)), max(-1.0, min(rho, 1.0)))
             if abs(first - rho) > ROUNDING:
                 cause = "must be 1, not" if i == j else f"is given as both {first:.15g} and"

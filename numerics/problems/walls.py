@@ -1,9 +1,10 @@
 """The keys `stop` and `reflect`, and coefficients that seem to imitate them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations
 from math import isfinite
 
-from sympy import Expr, Mul, S, Symbol
+from sympy import Add, Expr, Mul, S, Symbol
 
 from freelie import InputError
 from numerics.problems.equations import SDE
@@ -66,6 +67,26 @@ def read_reflect(value: object, scope: Scope) -> tuple[Expr, ...]:
 
     found = (wall for test in _conditions(value, scope, "reflect") for wall in walls(test))
     return tuple(dict.fromkeys(found))
+
+
+def stops_at_once(sde: SDE, start: Mapping[Symbol, float]) -> list[str]:
+    """A hint if the condition holds at the start, as when it is written like a `reflect`."""
+    if sde.stop is None or not sde.stop.free_symbols <= start.keys():
+        return []
+    hint = "the condition of `stop` holds at the start, so every path stops at once."
+    return [hint] * (evaluate(sde.stop, start) == 1)
+
+
+def require_room(sde: SDE, values: Mapping[Symbol, float], times: Sequence[float]) -> None:
+    """Refuse two reflecting walls of one state that meet or cross."""
+    for a, b in combinations(sde.reflect, 2):
+        width = Add(*(wall.args[0] - wall.args[1] for wall in (a, b)))
+        for time in times if not width.has(*sde.states) else ():
+            if evaluate(width, {**values, TIME: time}) <= 0:
+                raise InputError(
+                    f"reflect: {format_expression(a)} and {format_expression(b)} leave no room "
+                    f"between them at t = {time:.3g}."
+                )
 
 
 def imitations(sde: SDE, values: Mapping[Symbol, float], initial: tuple[float, ...]) -> list[str]:

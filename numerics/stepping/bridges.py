@@ -21,7 +21,6 @@ from numerics.analysis.equations import MIDDLE, Equations
 from numerics.analysis.exits import normal_of
 from numerics.analysis.formulas import Formulas
 from numerics.analysis.switches import local_motion
-from numerics.analysis.ties import ROUNDED
 from numerics.core.lanes import Lanes, State, Value, chosen, clipped, normal_tail, quotient
 from numerics.problems.symbols import TIME, Magnitude
 
@@ -81,10 +80,23 @@ class Gauge:
         slopes = dict(zip(self.rows, self.tangent(lanes, *inputs(x))[2:], strict=True))
         return [slopes.get(row, 0.0) for row in range(len(x))]
 
+    def inwards(self, lanes: Lanes, inputs: Inputs, x: State) -> State:
+        """The gradient at the zero of g from which the noise has most likely brought x.
+
+        That at x itself is off by √h along a curved wall, and would leave a bias of that order.
+        """
+        if self.linear:
+            return self.gradient(lanes, inputs, x)
+        noisy = self.local(lanes, *inputs(x))[2] > 0.0
+        along = chosen(
+            lanes, noisy, self.normal(lanes, *inputs(x)), self.gradient(lanes, inputs, x)
+        )
+        return self.gradient(lanes, inputs, self.onto(lanes, inputs, x, along, 0.0, 0.0))
+
     def onto(
-        self, lanes: Lanes, inputs: Inputs, x: State, direction: State, level: Value, side: float
+        self, lanes: Lanes, inputs: Inputs, x: State, direction: State, level: Value, beyond: float
     ) -> State:
-        """Move along the direction until g is at the level, or `side` roundings above it.
+        """Move along the direction until g is at the level, plus this share of its terms.
 
         Where the line never gets there, the point stays.
         """
@@ -93,7 +105,7 @@ class Gauge:
             *y, _ = state
             g, size, *slopes = self.tangent(lanes, *inputs(y))
             rate = sum((s * direction[row] for row, s in zip(self.rows, slopes, strict=True)), 0.0)
-            move = quotient(lanes, level + side * float(ROUNDED) * size - g, rate)
+            move = quotient(lanes, level + beyond * size - g, rate)
             miss = lanes.call("fabs", move * rate) - _CLOSE * size
             return [*(_moved(a, d, move) for a, d in zip(y, direction, strict=True)), miss]
 
@@ -113,6 +125,13 @@ class End:
     def __init__(self, lanes: Lanes, gauge: Gauge, inputs: Inputs, x: State) -> None:
         self.lanes, self.gauge, self.inputs, self.x = lanes, gauge, inputs, x
         self.value, self.drift, self.variance = gauge.local(lanes, *inputs(x))
+
+    def beside(self, other: "End") -> "End":
+        """Where g has no slope, as a distance has none at 0, the other end's variance serves."""
+        if not self.gauge.linear:
+            self.drift = quotient(self.lanes, self.drift, 1.0)
+            self.variance = quotient(self.lanes, self.variance, 1.0, other.variance)
+        return self
 
     def seen_from(self, level: Value) -> "_Seen":
         lanes, gap = self.lanes, level - self.value

@@ -1,6 +1,7 @@
 """What jumps, walls and watching change in a method that was made for the diffusion alone."""
 
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 from sympy import Expr
@@ -22,6 +23,8 @@ from verify.simulator import symmetric_splitting
 _WATCHED = Rates(2.0, 2.0, 2.5)
 #: A stop at the time δ after a grid's point errs like δ(h - δ). That is of order 1 until h = δ.
 _AT_ONE_TIME = Rates(2.0, 2.0, 2.0, steady=False)
+#: A right angle that points at the paths leaves the order 2/3, though long steps show the order 1.
+_AT_A_CORNER = Rates(2**0.5, 2**0.5, 2 ** (2 / 3), steady=False)
 #: Two extremes may come in the same step, with a chance that falls like e^(-c/h). A drift
 #: that changes with time gets as many steps, since a bridge knows only its mean curvature.
 _STEPS_FOR_PEAKS = 4
@@ -105,7 +108,10 @@ def _watched(method: Method, situation: Situation) -> Method:
     )
     gauges = [gauge_of(node) for node in watchers(parts)]
     ridges = any(isinstance(p, KINKS) and equations.moves(p) for p in parts_of(gauges))
-    own = IRREGULAR if corners or ridges else _WATCHED
+    # Pushes from two walls that meet at a slant are taken in turn, which errs like h log h or more.
+    normals = [equations.gradient(gauge_of(wall)) for wall in equations.reflect]
+    slanted = any(a.keys() & b and len(a | b) > 1 for a, b in combinations(normals, 2))
+    own = _AT_A_CORNER if corners else IRREGULAR if ridges or slanted else _WATCHED
     if method.survey.lives and method.survey.lives.together:
         own = _slower(own, _AT_ONE_TIME)
     method = replace(
@@ -114,6 +120,7 @@ def _watched(method: Method, situation: Situation) -> Method:
         proof=f"{method.proof}; order of the watching measured",
         rates=_slower(method.rates, own),
         least_steps=least,
+        watched=True,
         even_until=None,
     )
     for touch in (p for p in parts if isinstance(p, Touch) and leaves_unseen(system, gauge_of(p))):

@@ -6,6 +6,7 @@ They never ask which stepper it is. Every coefficient arrives from the verifier.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from math import ceil
 
 import numpy as np
 from sympy import Expr
@@ -25,6 +26,8 @@ from verify.simulator import VerifiedScheme, VerifiedTableau, verified_tableau
 
 #: The default Runge-Kutta method for each weak order p. It needs order 2p.
 _TABLEAUX = {1: "heun", 2: "rk4", 3: "butcher6", 4: "cooper_verner8"}
+#: With steps this many times the coarsest of a run to a tolerance, one crosses a corridor.
+_LEEWAY = 4
 ASKED_FOR = "it was asked for"
 LEFT_THE_DOMAIN = "paths of the higher-order schemes left the coefficients' domain"
 
@@ -92,6 +95,8 @@ class Method:
     jump_means: tuple[float, ...] = ()
     #: The rate of the jumps, if some state has their times rounded to the grid.
     rounded_jumps: float = 0.0
+    #: Whether anything depends on what happens between the ends of a step.
+    watched: bool = False
 
     @property
     def equations(self) -> Equations:
@@ -108,6 +113,11 @@ class Method:
     def coarsest(self) -> Grid:
         """The first grid of a run to a tolerance."""
         return self.survey.grid(self.least_steps)
+
+    @property
+    def fewest_given(self) -> int:
+        """With fewer steps given, a bridge can be wrong by as much as the value itself."""
+        return ceil(self.least_steps / _LEEWAY) if self.watched else 1
 
     def doubted(self, doubt: str) -> "Method":
         return replace(self, sound=False, warnings=(*self.warnings, doubt)) if doubt else self

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import combinations
 from typing import NamedTuple
 
 from sympy import Add, Expr, Mul, exp
@@ -11,12 +13,15 @@ from numerics.analysis.equations import MIDDLE, Equations, parts_of, switch
 from numerics.analysis.events import AnyOf, Peak
 from numerics.analysis.formulas import Formulas
 from numerics.analysis.ties import tolerant
-from numerics.core.lanes import Lanes, State
+from numerics.core.lanes import Lanes, State, Value
 from numerics.problems.symbols import TIME, AtLeast
 from numerics.stepping.bridges import Gauge, Inputs
 
-#: A point that must not tie with a wall is put this many roundings from it.
-_NO_TIE = 4
+#: A point is put on one side of a wall by this share of the terms of its gauge, so that rounding
+#: leaves it there. With the first it still ties with the wall, and with the second it does not.
+_TIED, _APART = 5e-16, 8e-15
+#: Each pass over two walls divides the distance from their corner by 1/cos² of their angle.
+_MOST_PASSES = 2000
 
 
 @dataclass(frozen=True)
@@ -36,7 +41,7 @@ class HalfSpace:
         """The point of the wall, where the condition holds if `side` is 1, and else does not."""
         on_it = self.closed == (side > 0)
         y = list(
-            self.gauge.onto(lanes, inputs, x, direction, 0.0, side * (1 if on_it else _NO_TIE))
+            self.gauge.onto(lanes, inputs, x, direction, 0.0, side * (_TIED if on_it else _APART))
         )
         if self.pin and on_it:
             (y[self.pin[0]],) = self.pin[1](lanes, *inputs(y))
@@ -131,10 +136,27 @@ class Watch:
 
     def confined(self, lanes: Lanes, inputs: Inputs, x: State) -> State:
         """The state, put back on any reflecting wall that it is beyond."""
-        for wall in self.walls:
-            (outside,) = wall.holds(lanes, *inputs(x))
-            x = lanes.rarely(outside > 0.5, lambda w=wall, y=x: w.foot(lanes, inputs, y), x)  # type: ignore[misc]
-        return x
+
+        def one_pass(_: Value, y: State) -> State:
+            for wall in self.walls:
+                (outside,) = wall.holds(lanes, *inputs(y))
+                y = lanes.rarely(outside > 0.5, partial(wall.foot, lanes, inputs, y), y)
+            return y
+
+        def beyond(y: State) -> Value:
+            return sum(wall.holds(lanes, *inputs(y))[0] for wall in self.walls) > 0.5
+
+        if not self.oblique:
+            return one_pass(0, x)
+        return lanes.repeat(_MOST_PASSES, one_pass, x, beyond)
+
+    @property
+    def oblique(self) -> bool:
+        """Whether a push from one reflecting wall can cross another."""
+        return any(
+            not (a.pin and b.pin) and not set(a.gauge.rows).isdisjoint(b.gauge.rows)
+            for a, b in combinations(self.walls, 2)
+        )
 
 
 def _totals(equations: Equations, payoffs: Sequence[Expr | None]) -> tuple[int, ...]:

@@ -49,7 +49,7 @@ class WatchedStep:
             End(lanes, gauge, self.inputs(0.0), self.start),
             End(lanes, gauge, self.inputs(1.0), end),
         )
-        return first, last, self.step.length
+        return first.beside(last), last, self.step.length
 
     def _new_bridge(self, gauge: Gauge) -> Bridge:
         return Bridge(*self._ends(gauge, self.end))
@@ -67,7 +67,7 @@ class WatchedStep:
             gauge, bridge = wall.gauge, Bridge(*self._ends(wall.gauge, free))
             pushed, end, after = bridge.reflected(self._excursion(wall.coin))
             level = gauge.local(lanes, *inputs(x))[0] + (end - bridge.last.value)
-            back = list(gauge.onto(lanes, inputs, x, gauge.gradient(lanes, inputs, x), level, 0.0))
+            back = list(gauge.onto(lanes, inputs, x, gauge.inwards(lanes, inputs, x), level, 0.0))
             # What the drift gains with the noise is part of the distances already.
             gain = lanes.call(
                 "sqrt",

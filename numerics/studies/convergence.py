@@ -114,7 +114,7 @@ def study_convergence(
     problem: Problem | str | PathLike[str],
     *,
     schemes: Sequence[str] | None = None,
-    steps: Sequence[int] = (1, 2, 4, 8, 16),
+    steps: Sequence[int] | None = None,
     paths: int = 1 << 18,
     expectation: str | None = None,
     reference: float | None = None,
@@ -125,6 +125,7 @@ def study_convergence(
     """Run each scheme, such as "nv" or "nn+romberg", with each number of steps.
 
     Without the true value as `reference`, a run to a tolerance of at most ten seconds finds one.
+    The steps are 1, 2, 4, 8 and 16 by default, or multiples of those if a watched path needs more.
     The expectation is the problem's first unless another is named.
     """
     loaded = load_problem(problem)
@@ -136,10 +137,12 @@ def study_convergence(
     if reference is not None and not math.isfinite(reference):
         raise InputError(f"the reference must be a finite number, not {reference}.")
     loaded = loaded.with_expectations({name: loaded.expectations[name]})
-    if schemes is None:
-        best = next(methods_for(prepared(without_derivatives(loaded)), None, None, 1)).name
-        special = any(best == family.name for family in FAMILIES)
-        schemes = ("euler", best) if special else ("euler", "nv", "nn", "nn3")
+    if schemes is None or steps is None:
+        best = next(methods_for(prepared(without_derivatives(loaded)), None, None, 1))
+        special = any(best.name == family.name for family in FAMILIES)
+        usual = ("euler", best.name) if special else ("euler", "nv", "nn", "nn3")
+        schemes = usual if schemes is None else schemes
+        steps = [best.fewest_given << k for k in range(5)] if steps is None else steps
     if isinstance(schemes, str) or not schemes or not steps:
         raise InputError("give a list of at least one scheme, and of at least one number of steps.")
     shared: dict[str, Any] = {"seed": seed, "backend": backend, "threads": threads}

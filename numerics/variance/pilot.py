@@ -164,6 +164,13 @@ def run_pilot(
         noisy |= np.ptp(payoffs, axis=(1, 2)) > ROUNDING * source.plan.steps * np.abs(
             payoffs[:, 0, 0]
         )
+    counted = outcome.weights > 1 / HUGE  # jumps that are drawn for a rate of 0 have no weight
+    if (
+        counted.any()
+        and not np.ptp(final[:, counted], axis=1).any()
+        and not source.plan.program.stops
+    ):
+        noisy &= False
     jumps = [max((_median(np.abs(flipped[k])) for k in s.flipped), default=0.0) for s in shapes]
     atomic = [s.discontinuous and bool((features[s.switches] == 0).any()) for s in shapes]
     changes = np.abs(features_of(model, source, final[:, 0] * (1 + 2.0**-30)) - features[:, 0])
@@ -210,6 +217,7 @@ def _of_derivatives(model: Model, plain: Pilot) -> Pilot:
     rows, sizes = found.differentiated, np.abs(found.stencil.weights).sum(1)
     edged = np.array([shape.opaque or bool(shape.switches) for shape in shapes])
     noisy = np.where(rows, plain.noisy & (sizes > 0) & (edged | (found.spread > 0)), plain.noisy)
+    noisy |= rows & (found.spread > 0) & bool(model.method.jump_means)
     # The error of a known mean is mostly smooth in the parameters, and that of a formula wholly.
     erratic = _ERRATIC * (plain.scale - plain.arithmetic) * (model.controls is not None)
     scale = sizes * (plain.arithmetic + np.abs(plain.centre) + erratic)
