@@ -27,6 +27,13 @@ _ACROSS = 4
 _THROUGH = 16
 #: A step changes the logarithm of a watched noise by a deviation of 1/√4, up to this many steps.
 _BESIDE, _MOST_BESIDE = 4, 2048
+#: Those rates come from finite differences, which must not turn 4 steps into 5.
+_SLACK = 1e-4
+#: Two expressions whose noises have this correlation make the same excursions.
+PARALLEL = 1 - 1e-6
+#: With the correlation ρ below that, the coarsest grid has this many times ρ/(1 - ρ) steps, up to a
+#: limit. The finest then has a step's noise under half the distance by which the two part.
+_APART, _MOST_APART = 0.5, 512
 #: Walls are sought along this many noises, at these distances in deviations over the horizon.
 _MOST_LINES = 8
 _DISTANCES = np.geomspace(1e-4, 4, 800)
@@ -76,6 +83,27 @@ def steps_across(system: System, gauges: Sequence[Expr]) -> float:
     return float(max(_ACROSS / widths.min(initial=np.inf) ** 2, _THROUGH / thinnest**2))
 
 
+@np.errstate(all="ignore")
+def steps_between(system: System, gauges: Sequence[Expr]) -> float:
+    """The fewest steps in which gauges with nearly the same noise move apart by more than a step's
+    noise. Their excursions are taken as independent, which until then errs like √h."""
+    equations, time, distinct = (
+        system.equations,
+        system.horizon * _TIMES[1],
+        [*dict.fromkeys(gauges)],
+    )
+    if len(distinct) < 2:
+        return 0.0
+    normals = np.array([_unit_normal(system, g, system.initial) for g in distinct])
+    slopes = np.zeros_like(normals)
+    for own, gradient in zip(slopes, map(equations.gradient, distinct), strict=True):
+        own[[*gradient]] = system.at([*gradient.values()], time, system.initial)
+    covariances = slopes @ normals.T
+    correlations = np.nan_to_num(covariances / np.diag(covariances)[:, None])
+    nearest = correlations[correlations < PARALLEL].max(initial=0)
+    return float(min(_APART * nearest / (1 - nearest), _MOST_APART))
+
+
 def _unit_normal(system: System, gauge: Expr, x: Floats) -> Floats:
     """Where one deviation of the gauge's noise, in a unit of time, takes the state."""
     equations = system.equations
@@ -95,30 +123,49 @@ def _foot(system: System, gauge: Expr) -> Floats:
 
 @np.errstate(all="ignore")
 def steps_beside(system: System, gauge: Expr, *, level: bool) -> float:
-    """The fewest steps in which the noise changes itself little, at the gauge's zero or the start.
-
-    Beside a zero of the noise, the bias of longer steps grows before it falls.
-    """
+    """The fewest steps in which the noise changes itself and the drift little, at the gauge's zero
+    or the start. Beside a zero of the noise or a pole, the bias of longer steps turns."""
     x, time = _foot(system, gauge) if level else system.initial, system.horizon * _TIMES[1]
     nudge = 1e-6 * system.horizon**0.5
-    probes = np.column_stack([system.initial, x, x + nudge * _unit_normal(system, gauge, x)])
-    ((first, here, there),) = system.at([local_motion(system.equations, gauge)[1]], time, probes)
-    rate = np.log(there / here) / (2 * nudge)
-    steps = _BESIDE * system.horizon * rate**2
+    inside = x - nudge * _unit_normal(system, gauge, x)
+    probes = np.column_stack([system.initial, x, inside])
+    drift, (first, here, there) = system.at(local_motion(system.equations, gauge), time, probes)
+    rates = (
+        _BESIDE * (np.log(there / here) / (2 * nudge)) ** 2,
+        np.ptp(drift[1:]) / nudge / here**0.5,
+    )
+    steps = system.horizon * np.fmax(rates[0], level * rates[1]) * (1 - _SLACK)
     return float(min(steps, _MOST_BESIDE)) if here > 1e-9 * first and steps > 0 else 0.0
 
 
 @np.errstate(all="ignore")
-def leaves_unseen(system: System, gauge: Expr) -> bool:
-    """Whether paths reach a zero of the gauge at which the noise vanishes, and go back at once.
-
-    No step ends there, and no Brownian bridge describes it.
-    """
+def _near_its_zero(system: System, gauge: Expr) -> Floats:
+    """The gauge, its drift and its variance, each at two distances that differ a thousandfold."""
     x, formulas = _foot(system, gauge), [gauge, *local_motion(system.equations, gauge)]
-    probes = x[:, None] + (system.initial - x)[:, None] * np.array([1e-6, 1e-9])
-    value, drift, variance = system.at(formulas, system.horizon * _TIMES[1], probes)
+    inwards = system.initial - x
+    if not inwards.any():
+        for row, slope in system.equations.gradient(gauge).items():
+            inwards[row] = -system.at([slope], system.horizon * _TIMES[1], x)[0]
+    probes = x[:, None] + inwards[:, None] * np.array([1e-6, 1e-9])
+    return system.at(formulas, system.horizon * _TIMES[1], probes)
+
+
+def leaves_unseen(system: System, gauge: Expr) -> bool:
+    """Whether paths that reach a zero of the gauge go back at once, since the noise vanishes there
+    or the drift has a pole. No step ends there, and no Brownian bridge describes it."""
+    value, drift, variance = _near_its_zero(system, gauge)
     vanishing, pushed = variance[1] < variance[0] / 2, drift[1] < min(drift[0] / 2, 0)
-    return bool(vanishing and pushed and 2 * drift[1] * value[1] < (1 - 1e-4) * variance[1])
+    reached = vanishing and 2 * drift[1] * value[1] < (1 - 1e-4) * variance[1]
+    return bool(pushed and (reached or (drift[1] < 100 * drift[0] < 0 and not vanishing)))
+
+
+def is_regular_boundary(system: System, gauge: Expr) -> bool:
+    """Whether the variance vanishes at a zero of the gauge, but more slowly than the distance.
+
+    Paths can then either stick there or be reflected, and the steps know only the first.
+    """
+    value, _, variance = _near_its_zero(system, gauge)
+    return bool(2 * variance[1] < variance[0] < 0.99 * variance[1] * value[0] / value[1])
 
 
 class Lifetimes(NamedTuple):

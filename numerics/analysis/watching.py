@@ -20,6 +20,7 @@ from numerics.analysis.events import (
     extreme_of,
     negated,
 )
+from numerics.analysis.exits import PARALLEL
 from numerics.core.arrays import Floats
 from numerics.problems.equations import SDE
 from numerics.problems.problem import Problem
@@ -35,8 +36,6 @@ from numerics.problems.symbols import (
 
 #: A payoff is evaluated for each outcome of its events. Beyond this many, they are drawn.
 _MOST_UNDECIDED = 5
-#: Two expressions whose noises have this correlation at some probe make the same excursions.
-_PARALLEL = 1 - 1e-6
 #: The probes are this many times the size of the initial state away from it, in random directions.
 _REACHES = (0.0, 0.1, 0.1, 0.5, 0.5, 2.0, 2.0, 2.0, 2.0)
 
@@ -125,7 +124,7 @@ def _sides(problem: Problem, gauges: Iterable[Expr]) -> dict[Expr, int | None]:
         alike = (
             k
             for k, members in enumerate(directions)
-            if any(((own @ correlation * other).sum(1) > _PARALLEL).any() for other in members)
+            if any(((own @ correlation * other).sum(1) > PARALLEL).any() for other in members)
         )
         sides[gauge] = side = next(alike, len(directions))
         directions += [[]] * (side == len(directions))

@@ -29,7 +29,7 @@ from numerics.stepping.method import Method
 from numerics.stepping.observables import DEPTH
 from numerics.variance.controls import with_controls
 from numerics.variance.smoothing import with_line
-from numerics.variance.tails import TailProbe
+from numerics.variance.tails import TailProbe, crowded
 
 #: While paths go wrong, the steps are halved this often if a boundary may be the cause and
 #: another method may do better, and otherwise until there are `_PATIENCE` steps.
@@ -49,6 +49,9 @@ _FIRST_WORK, _FIRST_POINTS = 1 << 25, 256
 _OVERSHOOT_KEPT = 0.75
 #: A payoff whose mean deviation is below this share of its jump is nearly always the same.
 _NEARLY_FLAT = 0.1
+#: If this many paths miss this share of a payoff's deviations for want of jumps, no affordable
+#: number would do. More jumps are then drawn and weighted back, up to this often.
+_MANY_PATHS, _MISSING, _MOST_CROWDINGS = 1 << 15, 0.02, 2
 
 
 class RefusalError(Exception):
@@ -68,7 +71,7 @@ class Sampling:
         self.keys = replicate_keys(run.settings.seed, np.arange(REPLICATES))
         self.levels: list[Level] = []
         self.analysis: InterimAnalysis | None = None
-        self.failures = Failures()
+        self.failures, self.crowdings = Failures(), 0
 
     def succeeds(self) -> bool:
         """False if paths go wrong however many steps are taken."""
@@ -127,7 +130,11 @@ class Sampling:
             run.workers.check_time()
             first, second, *rest = (level.points for level in self.levels)
             unstable = looks_unstable(self.levels)
-            if unstable and second < first:
+            if self._needs_more_jumps(hierarchy):
+                self.model, self.levels, evidence = crowded(self.model), [], None
+                self.crowdings += 1
+                self._add_levels(grid, 3)
+            elif unstable and second < first:
                 self._extend([first, 2 * second, *rest])  # it may just have had more chances
             elif unstable:
                 del self.levels[0]
@@ -187,6 +194,15 @@ class Sampling:
         coarse, fine = (self.levels[k].tally.diagnostic(DEPTH, points) / points for k in (-3, -1))
         excess = fine - _OVERSHOOT_KEPT * coarse
         return bool(excess.mean() > 1e-12 + 3 * excess.std(ddof=1) / sqrt(REPLICATES))
+
+    def _needs_more_jumps(self, hierarchy: Hierarchy) -> bool:
+        """Whether much of a mean comes from more jumps than even a large sample has in one path."""
+        evidence, largest = hierarchy.evidence, hierarchy.largest
+        if evidence.crowded is None or self.levels[0].tally.paths < _MANY_PATHS:
+            return False
+        least = np.maximum(_MISSING * hierarchy.spread, evidence.tails.beyond(largest))
+        missing = evidence.crowded.beyond(largest) > least
+        return bool(missing.any()) and self.crowdings < _MOST_CROWDINGS
 
     def _short_of_strike(self, analysis: InterimAnalysis) -> bool:
         """Whether a payoff is flat, or nearly, only because no grid has yet reached its strike."""

@@ -44,6 +44,8 @@ _SHARE, _FREE_SHARE = 0.25, 0.04
 _SAME_NOISE = 1.25
 #: A gap between the two sides below this share of the tolerance is of no consequence.
 _SMALL_GAP = 0.05
+#: A knot that this share of a bump does not pass is not on the variable's value, only near it.
+_TINY = 1e-6
 #: The error over E, where it falls only in proportion to the bump.
 _ROUGH = 3.0
 #: A variable below 1 whose first bump changes the payoffs by less than this share of their spread
@@ -128,7 +130,7 @@ class _Trial:
             seen = gap.least(_SIGMAS)
             share = _OF_LOWER_GAP * np.minimum(seen / size, 1) if order == 1 else _OF_GAP
             implied = np.maximum(implied, share * seen)
-        return implied
+        return np.asarray(implied)
 
     @property
     def spiky(self) -> Flags:
@@ -212,7 +214,8 @@ def _sides_differ(copies: Copies, trial: "_Trial") -> Flags:
     differ = np.zeros(len(trial.error), bool)
     for bump in (bump for bump in trial.bumps if bump.side):
         mirrored = [replace(b, side=-b.side) if b is bump else b for b in trial.bumps]
-        if _can_run(copies, mirrored, aligned=False):
+        nearby = _can_run(copies, [b.scaled(_TINY) for b in mirrored], aligned=True)
+        if not nearby and _can_run(copies, mirrored, aligned=False):
             other = _Trial(copies, mirrored)
             a, b = trial.derivative, other.derivative
             gap = _Mean(a.value - b.value, a.noise + b.noise).least(_CLEAR)

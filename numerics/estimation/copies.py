@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from freelie import InputError
+from numerics.analysis.equations import CONDITIONS, parts_of
 from numerics.analysis.preparation import prepared
 from numerics.core.arrays import HUGE, Floats
 from numerics.core.grid import Grid
@@ -13,7 +14,9 @@ from numerics.estimation.quotients import Formula, Shift
 from numerics.estimation.run import Run
 from numerics.execution.differences import Stencil
 from numerics.execution.model import Derivatives, Model, same_knots
+from numerics.problems.laws import UniformLaw
 from numerics.problems.problem import Problem, shifted
+from numerics.problems.symbols import TIME, evaluate
 from numerics.stepping.methods import methods_for
 from numerics.variance.pilot import BUMPS, plain_run
 
@@ -23,6 +26,23 @@ _PATHS = 4096
 _MORE_FAILURES = 0.01
 #: A relative change of the state overstates the rounding of a payoff by at least this factor.
 _TERMS = 16
+
+
+def _chances(problem: Problem) -> list[float]:
+    """Where each level that a uniform draw is compared with lies in its range, at the start.
+
+    The mean has a kink where such a probability reaches 0 or 1, so no bump may pass that.
+    """
+    sde = problem.sde
+    start = {**problem.values, **dict(zip(sde.states, problem.initial, strict=True)), TIME: 0.0}
+    drawn = [*(law for _, law in sde.starts), *(e for j in sde.jumps for e in j.drawn_sizes)]
+    tests = (part.args for part in parts_of(drawn) if isinstance(part, CONDITIONS))
+    return [
+        evaluate((level - law.args[1]) / law.width, start)
+        for sides in tests
+        for law, level in (sides, sides[::-1])
+        if isinstance(law, UniformLaw)
+    ]
 
 
 class Copies:
@@ -59,6 +79,9 @@ class Copies:
     def _moved(self, shift: Shift) -> Model | None:
         settings, own = self.run.settings, self.model.method
         if not (problem := self.run.restate(prepared(shifted(self.problem, dict(shift))))):
+            return None
+        pairs = zip(_chances(self.model.problem), _chances(problem), strict=False)
+        if any(0 <= before <= 1 and (after < 0 or after > 1) for before, after in pairs):
             return None
         scheme, tableau = settings.scheme or own.name, own.tableau
         method = next(methods_for(problem, scheme, tableau, coin_per_path=settings.fujiwara))

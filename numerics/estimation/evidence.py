@@ -13,7 +13,7 @@ from numerics.execution.model import Model
 from numerics.execution.sources import Source
 from numerics.variance.pilot import Pilot
 from numerics.variance.resolution import bias_floor
-from numerics.variance.tails import UNSEEN_EVENTS, HotProbe, TailProbe
+from numerics.variance.tails import UNSEEN_EVENTS, HotProbe, TailProbe, crowded
 
 #: A failure that was seen at some rate is forgotten once this many more would be expected, and
 #: none has come. The chance of that is e^-8 if the rate is the SDE's own.
@@ -43,6 +43,8 @@ class Evidence:
     #: By payoff, the least that the finest grid's bias may be taken to be.
     floor: Floats
     failures: Failures
+    #: Only where paths jump: a probe with many more jumps.
+    crowded: TailProbe | None = None
 
     @staticmethod
     def gathered(
@@ -55,6 +57,8 @@ class Evidence:
             tails = tails.confirmed_by(
                 TailProbe.run(model, run.source(model, finer), pilot.centre, seed, count)
             )
+        busy = crowded(model) if model.method.jump_means else None
+        busy = busy if busy and busy.fits(grid) else None
         # The chance that a jump is rounded across the time that decides a payoff.
         rounded = model.method.rounded_jumps * np.diff(grid.times).max() / 2
         return Evidence(
@@ -63,4 +67,10 @@ class Evidence:
             HotProbe.run(model, grid, pilot.centre, seed, run.source) if parting else None,
             bias_floor(model, source, seed) + rounded * pilot.jumps,
             failures,
+            TailProbe.run(busy, run.source(busy, grid), pilot.centre, seed) if busy else None,
         )
+
+    def beyond(self, largest: Floats) -> Floats:
+        """The part of each mean that lies beyond the largest deviation sampled so far."""
+        probes = filter(None, (self.tails, self.crowded))
+        return np.asarray(np.max([probe.beyond(largest) for probe in probes], 0))

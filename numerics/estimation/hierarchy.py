@@ -128,13 +128,15 @@ class Hierarchy:
         jumps = np.maximum(
             self.pilot.jumps, abrupt * (heaviest if self.evidence.assumed.tilted else self.largest)
         )
-        unseen = _MORE_JUMPS * (jumps / levels[-1].tally.paths) ** 2
-        least[-1] = np.maximum(least[-1], measured[-1] + unseen)
+        # The coarsest level has its share of that, for an estimate that the finest only checks.
+        first, whole = (_MORE_JUMPS * (jumps / levels[k].tally.paths) ** 2 for k in (0, -1))
+        for k, unseen in ((0, first), (-1, whole - first)):
+            least[k] = np.maximum(least[k], measured[k] + unseen)
         return measured, np.maximum(least - measured, 0)
 
     @cached_property
     def tail(self) -> Floats:
-        return self.evidence.tails.beyond(self.largest)
+        return self.evidence.beyond(self.largest)
 
     @cached_property
     def missed(self) -> Floats:

@@ -8,7 +8,13 @@ from sympy import Expr
 
 from numerics.analysis.equations import KINKS, parts_of
 from numerics.analysis.events import SURE, AllOf, Peak, Touch
-from numerics.analysis.exits import leaves_unseen, steps_across, steps_beside
+from numerics.analysis.exits import (
+    is_regular_boundary,
+    leaves_unseen,
+    steps_across,
+    steps_beside,
+    steps_between,
+)
 from numerics.analysis.jump_means import expected_counts
 from numerics.analysis.switches import local_motion
 from numerics.analysis.watching import gauge_of, watchers
@@ -94,6 +100,7 @@ def _watched(method: Method, situation: Situation) -> Method:
     for nodes in ([*equations.reflect, *watchers([*stop, e])] for e in payoffs or [SURE]):
         walls = [gauge_of(n) for n in nodes if isinstance(n, Touch) and n.args[1] != SURE]
         least = max(least, steps_across(system, walls) if walls else 0)
+        least = max(least, steps_between(system, [gauge_of(n) for n in nodes if n.args[1] != SURE]))
         if len(nodes) > 1 and any(isinstance(node, Peak) for node in nodes):
             least = max(least, _STEPS_FOR_PEAKS)
 
@@ -125,7 +132,14 @@ def _watched(method: Method, situation: Situation) -> Method:
     )
     for touch in (p for p in parts if isinstance(p, Touch) and leaves_unseen(system, gauge_of(p))):
         return method.doubted(
-            f"the noise vanishes where {format_expression(touch.args[0])} begins to hold, and the "
-            "drift takes paths straight back, so no step sees them touch. Move the level a little."
+            f"where {format_expression(touch.args[0])} begins to hold, the noise vanishes or the "
+            "drift has a pole. Paths go straight back, so no step sees them touch. Move the level "
+            "a little."
+        )
+    for wall in (w for w in equations.reflect if is_regular_boundary(system, gauge_of(w))):
+        return method.doubted(
+            f"the noise vanishes where {format_expression(wall.args[0])} begins to hold, and the "
+            "steps would absorb paths there. To reflect dS = S^b*dW at 0, use the state "
+            "Y = S^(2 - 2*b), which is a square-root process and needs no wall."
         )
     return method

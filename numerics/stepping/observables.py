@@ -1,7 +1,7 @@
 """What is computed along a path besides the state: the payoffs, and the checks that it is valid."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import Any
 
@@ -121,9 +121,14 @@ def observables_of(
     end = HORIZON if equations.stop is None else trackers.clock()
 
     tied = partial(tolerant, equations)
+    # A jump may stop a path outside the domain of the coefficients, which it then no longer needs.
+    leaping = equations.stop is not None and bool(equations.jumps)
+    running = 1 - tied(equations.stop.condition) if leaping and equations.stop else S.One
+    kept_up = (x for x in equations.nonnegative if equations.rows[x] not in equations.displaced)
+    stoppable = replace(equations, nonnegative=tuple(kept_up)) if leaping else equations
 
     def in_trackers(e: Expr) -> Expr:
-        e = truncated(tied(e), equations) if truncates else tied(e)
+        e = truncated(tied(e), stoppable) if truncates else tied(e)
         return rewrite(e, trackers.functional).xreplace({TIME: end})
 
     payoffs, stakes = [], []
@@ -138,10 +143,10 @@ def observables_of(
     if truncates and roots:
         below = Add(*(Larger(-root, 0) for root in dict.fromkeys([*roots, *equations.nonnegative])))
         below = Larger(below - SLACK, 0) if equations.inexact else below
-        depth = trackers.add("depth", 0.0, lambda kept: Larger(kept, below))
+        depth = trackers.add("depth", 0.0, lambda kept: Larger(kept, running * below))
         diagnostics = {DEPTH: depth, TRUNCATED: Greater(depth, 0)}
     else:
-        ends = [root.xreplace({TIME: end}) for root in roots if equations.moves(root)]
+        ends = [(running * r).xreplace({TIME: end}) for r in roots if equations.moves(r)]
         checks += [Choose(AtLeast(root, 0), 0, S.NaN) for root in ends]
     healthy = Greater(S.Infinity, Add(*map(Magnitude, checks)))
 

@@ -12,6 +12,7 @@ from numerics.analysis.directions import ito_drift
 from numerics.analysis.equations import MIDDLE, Equations, parts_of, switch
 from numerics.analysis.events import AnyOf, Peak
 from numerics.analysis.formulas import Formulas
+from numerics.analysis.mirrors import mirrored_rows
 from numerics.analysis.ties import tolerant
 from numerics.core.lanes import Lanes, State, Value
 from numerics.problems.symbols import TIME, AtLeast
@@ -77,6 +78,8 @@ class Watch:
     noisy: tuple[int, ...]
     #: The rows that only add up a rate, and that no payoff needs to be positive.
     totals: tuple[int, ...]
+    #: The rows whose drift needs no correction for a push.
+    mirrored: tuple[int, ...]
 
     @staticmethod
     def of(
@@ -122,6 +125,7 @@ class Watch:
             ),
             tuple(row for row, entries in enumerate(equations.diffusion) if any(entries)),
             _totals(equations, payoffs) if stop is not None else (),
+            mirrored_rows(equations),
         )
 
     @property

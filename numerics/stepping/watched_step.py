@@ -75,7 +75,7 @@ class WatchedStep:
             )
             pairs = zip(drift(lanes, *inputs(x)), drift(lanes, *inputs(back)), strict=True)
             for row, (old, new) in enumerate(pairs):
-                if row in gauge.rows or row not in self.watch.nonnegative:
+                if row in gauge.rows or row not in (*self.watch.nonnegative, *self.watch.mirrored):
                     change = (
                         new - old * clipped(lanes, gain, 0.5, 2.0)
                         if row in gauge.rows
@@ -83,7 +83,8 @@ class WatchedStep:
                     )
                     back[row] = back[row] + quotient(lanes, after * self.step.length * change, 1.0)
             if wall.coin is not None:
-                self.pushes.append((wall.coin, pushed, wall.foot(lanes, inputs, x)))
+                touched = wall.onto(lanes, inputs, back, gauge.normal(lanes, *inputs(back)), -1.0)
+                self.pushes.append((wall.coin, pushed, touched))
             x = chosen(lanes, pushed, back, x)
         return self.watch.confined(lanes, inputs, x)
 

@@ -8,6 +8,7 @@ from numerics.core.arrays import HUGE, Floats
 from numerics.core.grid import Grid
 from numerics.execution.model import Loader, Model
 from numerics.execution.sources import Source
+from numerics.stepping.jumps import with_draws
 from numerics.variance.pilot import PROBE, affordable_paths, features_of, plain_run, small_run
 
 #: The tail probe widens this many leading normals, by this factor.
@@ -68,6 +69,19 @@ class TailProbe:
     def beyond(self, largest: Floats) -> Floats:
         """The part of each mean that lies beyond the largest deviation sampled so far."""
         return np.asarray((np.maximum(self.deviations - largest[:, None], 0) * self.weights).sum(1))
+
+
+def crowded(model: Model) -> Model:
+    """With so many more jumps drawn, and weighted back, that a probe reaches their count's tail."""
+    means = tuple(m + _WIDENING * (m**0.5 + 0.5) for m in model.method.jump_means)
+    layout = with_draws(model.method.layout, model.method.equations, means)
+
+    def busier(own: Model) -> Model:
+        return replace(own, method=replace(own.method, jump_means=means, layout=layout))
+
+    found = model.derivatives
+    found = found and replace(found, copies=tuple(map(busier, found.copies)))
+    return replace(busier(model), rotation=None, line=None, derivatives=found)
 
 
 @dataclass(frozen=True, eq=False)

@@ -115,7 +115,7 @@ def test_a_python_function_is_differentiated_by_its_own_parameters(sde):
     ],
 )
 def test_a_derivative_that_does_not_exist_is_refused(sde, payoff, given):
-    result = simulate(sde(payoff, parameters={"b": 1}, **given), wrt="b", tol=0.02, max_seconds=5)
+    result = simulate(sde(payoff, parameters={"b": 1}, **given), wrt="b", tol=0.02)
     assert result.status == "refused"
     assert np.isnan(result["df/db"].value)
     assert any("no value for df/db" in warning for warning in result.warnings)
@@ -170,3 +170,41 @@ def test_every_copy_is_smoothed_on_a_sparse_grid(sde):
     result = simulate(problem, rtol=1e-4, quadrature="sparse", scheme="nn3")
     assert (result.quadrature, result.converged) == ("sparse", True)
     assert abs(result["f"].value - norm.pdf(1)) <= 2 * result["f"].error
+
+
+def test_a_payoff_that_jumps_at_a_pole_has_no_tangent(sde, covers):
+    result = covers(sde("diff(x/sqrt(x^2), x)", dx="dW", x=0.3), 2 * norm.pdf(0.3), rtol=2e-2)
+    assert result.differentiation == DIFFERENCES
+
+
+@pytest.mark.parametrize("z", [-2.4, 1.03, 1.52])
+@pytest.mark.parametrize("drift", ["0", "1e-9*(300 - x)"])
+def test_a_narrow_digital_near_an_inflection(sde, covers, drift, z):
+    """The first bumps are hundreds of deviations, and Richardson's estimate passes through 0."""
+    problem = sde(
+        "diff(x > K, x)", dx=f"{drift}*dt + 0.28*dW", x=300, parameters={"K": 300 + 0.28 * z}
+    )
+    covers(problem, norm.pdf(z) / 0.28, rtol=3e-3)
+
+
+@pytest.mark.parametrize("p", [0, 0.005, 0.995])
+def test_no_bump_takes_a_probability_out_of_its_range(sde, covers, p):
+    jumps = {"N": {"rate": 1, "J": "if(uniform(0, 1) < p, 1, -1)"}}
+    covers(sde("diff(x, p)", dx="J*dN", jumps=jumps, parameters={"p": p}), 2, rtol=0.1)
+
+
+def test_a_jump_rate_of_zero_leaves_an_exact_value_and_its_derivative(sde):
+    problem = sde("max(x, 0)", dx="dW + dN", jumps={"N": {"rate": "b"}}, parameters={"b": 0})
+    result = simulate(problem, wrt="b", rtol=1e-2, threads=1)
+    value, slope = result.results.values()
+    assert result.converged
+    assert abs(value.value - norm.pdf(0)) <= value.error
+    assert abs(slope.value - (norm.pdf(1) + norm.cdf(1) - norm.pdf(0))) <= 2 * slope.error
+
+
+def test_a_horizon_just_after_a_switch_has_a_derivative(sde, covers):
+    covers(
+        sde("diff(x^2 > 1, T)", dx="if(t < 1, 1, 2)*dW", T=1.003),
+        4 * norm.pdf(1.012**-0.5) * 1.012**-1.5,
+        rtol=2e-2,
+    )

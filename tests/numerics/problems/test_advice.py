@@ -33,6 +33,11 @@ MARK = {"N": {"rate": 1, "J": "normal(0, 1)"}}
         ("x", {"stop": "x"}, "expected a condition"),
         ("previous(x)", {"dates": 2}, "stands inside sum"),
         ("ever(x < running_max(x) - 1)", {}, "inside one another"),
+        ("running_max(running_max(x) - x)", {}, "For a drawdown"),
+        ("x", {"stop": "running_max(x) - x > 1"}, "trailing stop"),
+        ("ever(x > 1.1*x(0))", {}, "use a parameter"),
+        ("x", {"dx": "(mean(x) - x)*dt"}, "mean-field"),
+        ("x", {"reflect": ["x >= 2*t - 1", "x <= 0.5"]}, "leave no room"),
         ("interp(x, [0, 0], [1, 2])", {}, "must increase"),
         ("interp(x, [0, 1], [1])", {}, "2 knots but 1 values"),
         ("interp(x, [0, a], [1, 2])", {"parameters": {"a": -1}}, "a = -1"),
@@ -100,3 +105,13 @@ def test_a_key_below_a_table_is_noticed(tmp_path):
         file.write_text(start + rest)
         with pytest.raises(InputError, match="above the first"):
             load_problem(file)
+
+
+def test_a_stop_that_holds_at_the_start_is_pointed_out(sde):
+    assert "stops at once" in sde("t", dx="dW", stop="x >= -1").warnings[0]
+    assert not sde("t", dx="dW", x="normal(0, 1)", stop="x >= -1").warnings
+
+
+def test_a_rate_without_an_integral_is_refused(sde):
+    with pytest.raises(InputError, match="infinitely many jumps"):
+        simulate(sde("x", dx="dN", jumps={"N": {"rate": "1/t"}}))

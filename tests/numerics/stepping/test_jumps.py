@@ -132,3 +132,13 @@ def test_grids_do_not_agree_by_rounding_the_times_of_jumps(
 def test_the_jumps_of_two_processes_come_in_their_order(sde, covers):
     problem = sde("x", dx="(1 - x)*dA - x*dD", T=40, jumps={"A": {"rate": 1}, "D": {"rate": 3}})
     covers(problem, 0.25, tol=2e-2)
+
+
+def test_a_mean_that_comes_from_many_rare_jumps(sde, covers):
+    """Half of it is from paths with six jumps or more, where 0.17 are expected."""
+    problem = sde("x^-5", dx="-0.5*x*dN", x=1, T=10, jumps={"N": {"rate": 0.017}})
+    covers(problem, np.exp(0.17 * 31), rtol=5e-2)
+
+
+def test_a_start_of_two_cases_is_not_taken_for_smooth(sde, covers):
+    covers(sde("x", dx="-x*dt + dW", x="if(uniform(0, 1) < 0.3, 2, -1)"), -0.1 / np.e, tol=1e-4)

@@ -4,6 +4,7 @@ from math import cosh, exp, pi, sqrt
 
 import numpy as np
 import pytest
+from scipy.integrate import quad
 from scipy.stats import norm
 
 from numerics import sample_paths, simulate
@@ -175,3 +176,61 @@ def test_reflection_is_exact_for_a_geometric_brownian_motion(sde):
     problem = sde("log(S)", dS="0.02*S*dt + 0.2*S*dW", S=1, reflect="S >= 1")
     found = simulate(problem, steps=1, paths=1 << 15)["f"]
     assert found.value == pytest.approx(0.2 * sqrt(2 / pi), rel=2e-4)
+
+
+PLANE = {"dx": "dW1", "dy": "dW2"}
+
+
+def test_an_ellipse_is_filled_evenly(sde):
+    """The normal at the path's own end, and not at the wall, would leave 0.009."""
+    problem = sde("x^2", **PLANE, reflect="x^2 + y^2/0.49 <= 1", T=3)
+    assert simulate(problem, steps=192, paths=1 << 14)["f"].value == pytest.approx(0.25, abs=4e-3)
+
+
+def test_no_push_leaves_a_path_outside_a_triangle(sde, backend):
+    problem = sde("x", **PLANE, x=0.3, y=0.3, reflect=["x >= 0", "y >= 0", "x + y <= 1"], T=3)
+    paths = sample_paths(problem, steps=20, paths=200, backend=backend)
+    assert min(paths["x"].min(), paths["y"].min(), (1 - paths["x"] - paths["y"]).min()) >= 0
+
+
+def test_the_peak_before_a_trailing_stop_is_exponential(sde, covers):
+    """Taylor (1975). The peak and the push on the drawdown are one excursion."""
+    problem = sde("ever(x >= 1)", dx="dW", dD="-dx", reflect="D >= 0", stop="D >= 1", T=12)
+    covers(problem, exp(-1), tol=4e-3)
+
+
+def test_the_time_spent_beside_a_reflecting_wall(sde, covers):
+    truth = quad(lambda t: 1 - 2 * norm.sf(0.2 / sqrt(t)), 0, 1)[0]
+    covers(sde("integral(x < 0.2)", dx="dW", reflect="x >= 0"), truth, rtol=3e-2)
+
+
+def test_capture_beside_a_pole_of_the_drift(sde, covers):
+    problem = sde("t < T", dx="1/x*dt + dW", x=1, stop="x <= 0.1")
+    assert covers(problem, 0.2 * norm.cdf(-0.9), rtol=5e-2).steps >= 400
+
+
+def test_a_jump_may_stop_a_path_outside_the_domain_of_its_noise(sde, covers):
+    given = {"dx": "0.1*sqrt(x)*dW - 2*dN", "jumps": {"N": {"rate": 1}}, "stop": "x <= 0.1"}
+    covers(sde("x", x=1, **given), 1 - 2 * (1 - exp(-1)), tol=1e-2)
+
+
+def test_a_condition_on_earlier_times_of_a_stopped_path(sde, covers):
+    covers(
+        sde("at(t, 0.3) >= 0.3", dx="dW", stop="x >= 0.7"),
+        1 - 2 * norm.sf(0.7 / 0.3**0.5),
+        tol=5e-3,
+    )
+
+
+@pytest.mark.parametrize(
+    ("payoff", "given", "message"),
+    [
+        ("x", {"dx": "x^0.25*dW", "reflect": "x >= 0"}, "would absorb"),
+        ("ever(x <= 0)", {"dx": "0.5/x*dt + dW"}, "has a pole"),
+        ("t", CORRIDOR | {"T": 100}, "too long for the walls"),
+    ],
+)
+def test_what_the_steps_cannot_follow_is_doubtful(sde, payoff, given, message):
+    result = simulate(sde(payoff, x=0.2, **given), steps=20, paths=256)
+    assert result.status == "doubtful"
+    assert any(message in warning for warning in result.warnings)

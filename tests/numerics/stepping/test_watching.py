@@ -117,3 +117,14 @@ def test_a_touch_that_no_step_can_see_gets_no_bound(sde):
 )
 def test_the_grid_resolves_what_is_watched(sde, covers, payoff, given, truth):
     covers(sde(payoff, **given), truth, tol=0.02)
+
+
+def test_a_distance_may_start_at_zero(sde, covers):
+    """The mean is the integral over r of the chance of leaving that disc, a Bessel series."""
+    covers(sde("running_max(sqrt(x^2 + y^2))", dx="dW1", dy="dW2"), 1.66218, rtol=1e-2)
+
+
+def test_barriers_on_nearly_the_same_noise_get_short_steps(sde, covers):
+    """The truth is from the series for the exit from a wedge."""
+    problem = sde("ever(x >= 1)*(not ever(y >= 1))", dx="dW1", dy="dW2", correlation=0.99)
+    assert covers(problem, 0.0214285, tol=3e-3).steps > 100
