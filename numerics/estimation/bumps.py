@@ -110,6 +110,12 @@ class _Trial:
         self.error *= 1 + (_SATURATED - 1) * self.coarseness
         self.gap_sizes = [gap.most for gap, _ in self.gaps]
         self.factor = np.ones_like(self.error)
+        #: The relative error of first order that a central second difference has on a kink.
+        self.of_kinks = sum(
+            copies.kink(b.variable, b.size) * b.size / 6
+            for b in bumps
+            if b.order == 2 and not b.side
+        )
         #: Whether the quotient differs from path to path.
         self.sampled = self.samples.std(1) > self.rounding(quotient(bumps))
         #: What is believed of the size of the derivative.
@@ -176,7 +182,7 @@ class _Trial:
 
     @property
     def bound(self) -> Floats:
-        return np.asarray(_MARGIN * self.factor * self.error)
+        return np.asarray(_MARGIN * self.factor * self.error + self.of_kinks * self.size)
 
 
 def _can_run(copies: Copies, bumps: Sequence[Bump], aligned: bool) -> bool:

@@ -4,10 +4,13 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
+from sympy import Symbol
 
 from freelie import InputError
 from numerics.analysis.equations import CONDITIONS, parts_of
 from numerics.analysis.preparation import prepared
+from numerics.analysis.singularities import singularities_of
+from numerics.analysis.systems import system_of
 from numerics.core.arrays import HUGE, Floats
 from numerics.core.grid import Grid
 from numerics.estimation.quotients import Formula, Shift
@@ -26,6 +29,8 @@ _PATHS = 4096
 _MORE_FAILURES = 0.01
 #: A relative change of the state overstates the rounding of a payoff by at least this factor.
 _TERMS = 16
+#: This share of a bump finds a kink at its centre, and next to nothing of a curvature.
+_NUDGE = 1e-5
 
 
 def _chances(problem: Problem) -> list[float]:
@@ -65,6 +70,20 @@ class Copies:
         self.sizes, spread = np.abs(finite).mean(1), finite.std(1)
         self.spread = np.where(spread > 1e-9 * self.sizes, spread, self.sizes)
         self.scale = self.sizes + run.piloted(model, grid, thorough=False)[1].arithmetic / _TERMS
+
+    def kink(self, variable: Symbol, bump: float) -> float:
+        """The jump in the logarithmic slope of a variance, if paths start on a knot of a table.
+
+        By the backward equation, that times the second derivative is the jump in the third.
+        """
+        if not singularities_of(self.model.method.equations).kinked_noise:
+            return 0.0
+        nudge, variances = _NUDGE * bump, []
+        for shift in (-nudge, 0.0, nudge):
+            system, _ = system_of(prepared(shifted(self.problem, {variable: shift})))
+            variances.append(system.at(system.equations.noise_terms, 0.0, system.initial) ** 2)
+        bends = np.abs(np.diff(np.log(variances), 2, axis=0)) / nudge
+        return float(bends[np.isfinite(bends)].max(initial=0))
 
     def __getitem__(self, shift: Shift) -> Model | None:
         """None if the moved problem makes no sense, or cannot be stepped in the same way."""

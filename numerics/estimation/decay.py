@@ -35,7 +35,8 @@ class Convergence:
     coupling: float
     #: Whether an observed order may be extrapolated with.
     steady: bool = True
-    #: Whether rare events are drawn too often and weighted, so that a payoff's size says little.
+    #: Whether the largest payoffs have small weights, so that their size says little of a jump: so
+    #: where rare events are drawn too often, and in the heavy tails of difference quotients.
     tilted: bool = False
 
 

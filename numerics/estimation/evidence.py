@@ -1,6 +1,6 @@
 """What is known about a run's finest grid besides its own sample."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -61,8 +61,9 @@ class Evidence:
         busy = busy if busy and busy.fits(grid) else None
         # The chance that a jump is rounded across the time that decides a payoff.
         rounded = model.method.rounded_jumps * np.diff(grid.times).max() / 2
+        assumed = assumed_convergence(model.method, pilot.discontinuous, pilot.atomic)
         return Evidence(
-            assumed_convergence(model.method, pilot.discontinuous, pilot.atomic),
+            replace(assumed, tilted=True) if model.derivatives else assumed,
             tails,
             HotProbe.run(model, grid, pilot.centre, seed, run.source) if parting else None,
             bias_floor(model, source, seed) + rounded * pilot.jumps,

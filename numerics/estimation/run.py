@@ -37,6 +37,7 @@ class Run:
         self.settings = replace(settings, targets=targets)
         #: Gives a model the copies that its derivatives need, tuned on a grid.
         self.differenced: Callable[[Model, Grid], Model] = lambda model, _: model
+        self.differentiates = False
         self.estimates = [Estimate(np.nan, None, None)] * len(self.names)
         #: The value of `workers.paths` at which the work will be done, where that is known.
         self.finish: int | None = None

@@ -45,7 +45,7 @@ def differentiated(
         closed = (
             settings.smoothing
             and not (settings.scheme or settings.steps)
-            and conditioned(run.problem)
+            and conditioned(run.problem, moving=True)
         )
         larger = None if closed else with_tangents(problem, requests, method)
     if larger is not None and _is_smooth(larger, run):
@@ -78,7 +78,7 @@ class Differencing:
         self.refused: dict[int, str] = {}
         #: The sizes of the results, once a run has found them.
         self.known: Floats | None = None
-        run.differenced = self._differenced
+        run.differenced, run.differentiates = self._differenced, True
 
     def outcome(self, simulate: Callable[[Run], Simulation]) -> Simulation:
         run, problem = self.run, self.run.problem

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from math import nan
 from typing import Any
 
@@ -24,10 +25,11 @@ _REASON = "the payoffs are smooth enough for it"
 def run_to_tolerance(run: Run) -> Simulation:
     settings = run.settings
     with run.workers.off_the_clock():
-        if settings.smoothing and settings.scheme is None and (found := conditioned(run.problem)):
+        smoothed = partial(conditioned, moving=run.differentiates)
+        if settings.smoothing and settings.scheme is None and (found := smoothed(run.problem)):
             run.problem, how = found
             run.smoothed.append(how)
-            run.restate = lambda problem: (conditioned(problem) or [None])[0]
+            run.restate = lambda problem: (smoothed(problem) or [None])[0]
         elif restate := with_martingales(run.problem):
             run.problem, run.restate = restate(run.problem), restate
         methods = methods_for(run.problem, settings.scheme, settings.rk)

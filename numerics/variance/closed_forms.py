@@ -15,7 +15,7 @@ from numerics.problems.symbols import HORIZON, TIME, PathFunctional, evaluate
 
 
 def terminal_mean(
-    problem: Problem, x: Symbol, geometric: bool, payoff: Expr, label: int
+    problem: Problem, x: Symbol, geometric: bool, payoff: Expr, label: int | str
 ) -> tuple[Expr, dict[Symbol, float]] | None:
     """The mean, and the values of the parameters that it adds, whose names end in `label`."""
     if payoff.has(PathFunctional) or not (read := _in_u(problem.sde.states, x, geometric, payoff)):
@@ -25,6 +25,18 @@ def terminal_mean(
     limits = {Symbol(f"@limit{i},{label}"): limit for i, limit in enumerate(found[0])}
     mean = _conditional_mean(x, geometric, read[0], tuple(limits), found[1])
     return None if mean is None else (mean, limits)
+
+
+def threshold_of(
+    problem: Problem, x: Symbol, geometric: bool, test: Expr
+) -> tuple[float, bool] | None:
+    """The one value of u at which a comparison changes, and whether it holds above that."""
+    read = _in_u(problem.sde.states, x, geometric, test)
+    found = _thresholds(read[1], problem.values) if read and len(read[1]) == 1 else None
+    if not (read and found and len(found[0]) == 1):
+        return None
+    ((sign, _),), ((level,), (_, (above,))) = read[0].signs, found
+    return level, bool(read[0].formula.xreplace({sign: Integer(above)}))
 
 
 @lru_cache(maxsize=256)

@@ -17,6 +17,7 @@ import numpy as np
 from sympy import Add, Expr, Rational, S, Symbol, exp, factor_terms, log
 
 from numerics.analysis.equations import Equations, Pairs, is_root, parts_of
+from numerics.analysis.events import AnyOf
 from numerics.analysis.formulas import Formulas
 from numerics.analysis.gaussian_means import VARIANCE
 from numerics.analysis.singularities import singularities_of
@@ -28,6 +29,7 @@ from numerics.problems.problem import Problem, restated
 from numerics.problems.symbols import TIME, evaluate
 from numerics.variance.barriers import WIENER, survivors_mean
 from numerics.variance.closed_forms import terminal_mean
+from numerics.variance.images import Clock, mean_by_images
 
 #: What V would come to if it grew as it does at the start.
 _TYPICAL = Symbol("@typical")
@@ -155,8 +157,11 @@ def _conditional_sde(
     )
 
 
-def conditioned(problem: Problem) -> tuple[Problem, str] | None:
-    """The problem for F and V, and in words how it was smoothed; or None."""
+def conditioned(problem: Problem, *, moving: bool = False) -> tuple[Problem, str] | None:
+    """The problem for F and V, and in words how it was smoothed; or None.
+
+    If its numbers are `moving`, for a derivative, nothing rests on one of them being 0.
+    """
     payoffs = [e for e in problem.expectations.values() if isinstance(e, Expr)]
     if len(payoffs) < len(problem.expectations):
         return None
@@ -166,15 +171,40 @@ def conditioned(problem: Problem) -> tuple[Problem, str] | None:
             form.geometric and not _stays_positive(problem, form)
         ):
             continue
+        watched = any(e.has(AnyOf) for e in payoffs)
+        clock = _clock(problem, form, moving) if watched else None
         means = [
             terminal_mean(problem, x, form.geometric, e, payoffs.index(e))
             or survivors_mean(problem, x, form.geometric, e, payoffs.index(e))
+            or (clock and mean_by_images(problem, x, form.geometric, clock, e, payoffs.index(e)))
             for e in payoffs
         ]
         if all(means) and (found := _restated(problem, form, [mean for mean in means if mean])):
             how = "date by date" if WIENER in found.sde.states else "in closed form"
             return found, f"{how}, over the noise of {x.name} alone"
     return None
+
+
+def _clock(problem: Problem, form: _Form, moving: bool) -> Clock | None:
+    """If the state's noise is all its own, and its drift a fixed multiple of its variance."""
+    sde, numbers = problem.sde, {} if moving else problem.values
+    linked = [
+        (i, j) for i, j in problem.correlated if ({i, j} & {*form.own}) and {i, j} - {*form.own}
+    ]
+    if any(form.jumps) or any(form.loadings[k] != 0 for k in form.shared):
+        return None
+    if any(moving or problem.correlation[i][j] for i, j in linked):
+        return None
+    steady = not any(e.has(*sde.states, TIME) for e in (form.drift, *form.loadings))
+    rate = _variances(problem, form, np.zeros((len(form.own),) * 2))[1]
+    if form.drift.free_symbols <= numbers.keys() and evaluate(form.drift, numbers) == 0:
+        drift = 0.0
+    elif steady and rate > 0:
+        drift = evaluate(form.drift, problem.values) / rate
+    else:
+        return None
+    variance = rate * problem.horizon if steady else None
+    return Clock(problem.initial[form.row], drift - form.geometric / 2, variance)
 
 
 def _stays_positive(problem: Problem, form: _Form) -> bool:

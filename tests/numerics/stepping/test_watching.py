@@ -54,7 +54,7 @@ def test_one_step_is_exact_for_a_geometric_brownian_motion(sde, backend):
     ],
 )
 def test_functionals_of_a_brownian_motion(sde, covers, payoff, truth):
-    covers(sde(payoff, dx="dW"), truth, rtol=3e-3)
+    covers(sde(payoff, dx="dW"), truth, rtol=3e-3, smoothing=False)
 
 
 @pytest.mark.parametrize(
@@ -73,13 +73,13 @@ def test_things_that_depend_on_one_excursion_share_it(sde, covers, payoff, truth
 
 def test_an_expression_of_two_correlated_states(sde, covers):
     problem = sde("ever(x - y > 1)", dx="dW1", dy="0.2*dt + 2*dW2", correlation=0.5)
-    covers(problem, touch(1, -0.2, sqrt(3)), tol=5e-4)
+    covers(problem, touch(1, -0.2, sqrt(3)), tol=5e-4, smoothing=False)
 
 
 def test_the_peak_of_a_state_without_noise_lies_between_the_steps(sde, covers):
     """It is just beside a time that every grid holds, where their largest values would agree."""
     problem = sde("running_max(x)", dx="y*dt", dy="-x*dt", y=1, T=pi * 1.02)
-    assert covers(problem, 1.0, tol=1e-6)["f"].value == pytest.approx(1, abs=1e-6)
+    assert covers(problem, 1.0, tol=1e-6, smoothing=False)["f"].value == pytest.approx(1, abs=1e-6)
 
 
 def test_a_barrier_with_a_volatility_that_is_not_linear(sde, covers):
@@ -93,7 +93,7 @@ def test_a_case_that_cannot_occur_may_be_undefined(sde, covers):
         return norm.pdf(x) - norm.pdf(x + 2)
 
     truth = quad(lambda x: sqrt(x + 1) * density(x), -1, 9)[0]
-    covers(sde("if(ever(x <= -1), 0, sqrt(x + 1))", dx="dW"), truth, tol=1e-3)
+    covers(sde("if(ever(x <= -1), 0, sqrt(x + 1))", dx="dW"), truth, tol=1e-3, smoothing=False)
 
 
 def test_absorption_is_counted_once(sde, covers):
@@ -116,7 +116,7 @@ def test_a_touch_that_no_step_can_see_gets_no_bound(sde):
     ],
 )
 def test_the_grid_resolves_what_is_watched(sde, covers, payoff, given, truth):
-    covers(sde(payoff, **given), truth, tol=0.02)
+    covers(sde(payoff, **given), truth, tol=0.02, smoothing=False)
 
 
 def test_a_distance_may_start_at_zero(sde, covers):
