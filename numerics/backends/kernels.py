@@ -93,12 +93,17 @@ def _apply_maps(code: _Kernel, noise: Memory, begin: Register, end: Register) ->
             inputs = offset + b * (breadth + height)
             with code.loop(0, breadth) as i:
                 spare[i] = noise[indices[inputs + i]]
-            with code.loop(0, height) as o:
-                row = matrix + o * breadth
-                (total,) = code.repeat(
-                    breadth, lambda i, s: [s[0] + matrices[row + i] * spare[i]], [0.0]
-                )
-                noise[indices[inputs + breadth + o]] = total
+            # Two rows at once share their loads. An odd last row is computed twice.
+            with code.loop(0, (height + 1) >> 1) as pair:
+                outputs = 2 * pair, code.where(2 * pair + 1 < height, 2 * pair + 1, 2 * pair)
+                rows = [matrix + o * breadth for o in outputs]
+
+                def add(i: Value, sums: State) -> State:
+                    x = spare[i]
+                    return [s + matrices[row + i] * x for s, row in zip(sums, rows, strict=True)]
+
+                for o, total in zip(outputs, code.repeat(breadth, add, [0.0, 0.0]), strict=True):
+                    noise[indices[inputs + breadth + o]] = total
 
 
 def path_kernel(program: Program, width: int, parts: int) -> str:

@@ -8,7 +8,13 @@ from scipy.stats import norm
 
 from freelie import InputError
 from numerics import simulate
+from numerics.analysis.preparation import prepared
+from numerics.estimation.copies import Copies
 from numerics.estimation.quotients import Bump, gaps, quotient, truncation
+from numerics.estimation.run import Run
+from numerics.estimation.settings import Settings
+from numerics.problems.derivatives import without_derivatives
+from numerics.stepping.methods import methods_for
 
 BLACK_SCHOLES = {"dS": "r*S*dt + sigma*S*dW", "S": 100, "parameters": {"r": 0.05, "sigma": 0.2}}
 CALL, DIGITAL, D1, D2 = "exp(-r*T)*max(S - 100, 0)", "S > 100", 0.35, 0.15
@@ -208,3 +214,15 @@ def test_a_horizon_just_after_a_switch_has_a_derivative(sde, covers):
         4 * norm.pdf(1.012**-0.5) * 1.012**-1.5,
         rtol=2e-2,
     )
+
+
+def test_a_start_on_the_knot_of_a_table_is_found_with_its_kink(sde):
+    def kink(middle):
+        problem = sde("diff(x^2, x, 2)", dx=f"interp(x, [0, {middle}, 20], [1, 1, 2])*dW", x=10)
+        run = Run(prepared(plain := without_derivatives(problem)), Settings(rtol=0.1))
+        method = next(methods_for(run.problem, None, None))
+        copies = Copies(run, plain, run.model(method, 0), method.coarsest)
+        return copies.kink(plain.sde.states[0], 1.0)
+
+    assert kink(10) == pytest.approx(0.2, rel=1e-3)
+    assert kink(5) < 1e-4
