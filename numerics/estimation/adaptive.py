@@ -1,5 +1,6 @@
 """Sampling to a tolerance: add grids and paths until the bound holds, or say why it cannot."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from math import log2, sqrt
 
@@ -52,6 +53,8 @@ _NEARLY_FLAT = 0.1
 #: If this many paths miss this share of a payoff's deviations for want of jumps, no affordable
 #: number would do. More jumps are then drawn and weighted back, up to this often.
 _MANY_PATHS, _MISSING, _MOST_CROWDINGS = 1 << 15, 0.02, 2
+#: Fewer operations than this take less time than making the sources and probes again.
+_WORTH_SETTLING = 5e8
 
 
 class RefusalError(Exception):
@@ -72,6 +75,8 @@ class Sampling:
         self.levels: list[Level] = []
         self.analysis: InterimAnalysis | None = None
         self.failures, self.crowdings = Failures(), 0
+        #: By row, derivatives that met their tolerance, and whose copies no longer run.
+        self.settled: dict[int, Estimate] = {}
 
     def succeeds(self) -> bool:
         """False if paths go wrong however many steps are taken."""
@@ -128,6 +133,9 @@ class Sampling:
                 break
             self._refuse_if_hopeless(analysis, outside)
             run.workers.check_time()
+            if not (outside or short) and self._settles(analysis):
+                evidence = None
+                continue
             first, second, *rest = (level.points for level in self.levels)
             unstable = looks_unstable(self.levels)
             if self._needs_more_jumps(hierarchy):
@@ -194,6 +202,24 @@ class Sampling:
         coarse, fine = (self.levels[k].tally.diagnostic(DEPTH, points) / points for k in (-3, -1))
         excess = fine - _OVERSHOOT_KEPT * coarse
         return bool(excess.mean() > 1e-12 + 3 * excess.std(ddof=1) / sqrt(REPLICATES))
+
+    def _settles(self, analysis: InterimAnalysis) -> bool:
+        """Keep the derivatives that are done, and go on without the copies that only they need."""
+        found, work = (
+            self.model.derivatives,
+            sum(k.tally.paths * k.source.cost for k in self.levels),
+        )
+        if not found or work < _WORTH_SETTLING:
+            return False
+        done = found.differentiated & ~analysis.unmet
+        if len((fewer := found.without(done)).copies) == len(found.copies):
+            return False
+        self.settled = {q: self.run.estimates[q] for q in np.flatnonzero(done).tolist()}
+        self.model, self.pilot = replace(self.model, derivatives=fewer), self.pilot.without(done)
+        for level in self.levels:
+            level.source = self.run.source(self.model, level.grid)
+            level.tally.forget(done)
+        return True
 
     def _needs_more_jumps(self, hierarchy: Hierarchy) -> bool:
         """Whether much of a mean comes from more jumps than even a large sample has in one path."""
@@ -280,10 +306,11 @@ class Sampling:
         )
         errors[analysis.scarce | (not bounded)] = np.inf
         columns = best.value, errors, best.standard_error, best.bias, best.order
-        self.run.estimates = [
-            Estimate(float(value), *map(finite, rest))
-            for value, *rest in zip(*columns, strict=True)
-        ]
+        rows = zip(*columns, strict=True)
+        self._report(Estimate(float(value), *map(finite, rest)) for value, *rest in rows)
+
+    def _report(self, estimates: Iterable[Estimate]) -> None:
+        self.run.estimates = [self.settled.get(q, e) for q, e in enumerate(estimates)]
 
     def publish_plain(self) -> None:
         """The finest grid's own mean, for want of anything better."""
@@ -291,4 +318,4 @@ class Sampling:
             if level.tally.paths:
                 values, shares = level.tally.estimate()
                 pairs = zip(self.run.names, values, np.sqrt((shares**2).sum(-1)), strict=True)
-                self.run.estimates = [Estimate(float(v), None, finite(e)) for _, v, e in pairs]
+                self._report(Estimate(float(v), None, finite(e)) for _, v, e in pairs)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -141,6 +142,17 @@ class Derivatives:
     deviation: Floats
     #: Roughly the factor by which differentiating magnifies a feature of the payoff.
     gain: Floats
+
+    def without(self, rows: Flags) -> "Derivatives":
+        """With these results exactly 0, and none of the copies that only they needed."""
+        weights = self.stencil.weights * ~rows[:, None]
+        needed = np.append(True, weights[:, 1:].any(0))
+        return replace(
+            self,
+            copies=tuple(compress(self.copies, needed[1:])),
+            stencil=replace(self.stencil, weights=weights[:, needed]),
+            **{name: getattr(self, name) * ~rows for name in ("centre", "spread", "deviation")},
+        )
 
 
 def same_knots(a: Method, b: Method) -> bool:

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from numerics.backends.plan import Block, Outcome
-from numerics.core.arrays import HUGE, Floats
+from numerics.core.arrays import HUGE, Flags, Floats
 from numerics.noise.points import BITS
 
 #: Sums are kept apart for the points [0, 32), [32, 64), [64, 128) and so on of each replicate.
@@ -80,6 +80,12 @@ class Tally:
         own = self._statistics[place]
         own[:_LARGEST] += part.statistics[:_LARGEST]
         np.maximum(own[_LARGEST:], part.statistics[_LARGEST:], out=own[_LARGEST:])
+
+    def forget(self, rows: Flags) -> None:
+        """Make it as if these payoffs, and their centres, had always been 0."""
+        self.centre = self.centre * ~rows
+        for statistic in (_SUM, _MASS, _LARGEST, _HEAVIEST):
+            self._statistics[statistic, rows] = 0
 
     def means(self, points: int) -> Floats:
         """The mean deviation of the first `points`, a power of 2, by payoff and replicate."""

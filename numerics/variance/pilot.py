@@ -115,6 +115,11 @@ class Pilot:
     #: The part of that which is erratic, and does not cancel in a difference.
     arithmetic: Floats
 
+    def without(self, rows: Flags) -> "Pilot":
+        """As if these payoffs were always 0."""
+        own = {name: value * ~rows for name, value in vars(self).items() if name != "rotation"}
+        return replace(self, **own)
+
 
 def _nudged_points(model: Model, source: Source, seed: int, thorough: bool) -> Floats:
     """Leading normals by coordinate, nudged coordinate (none first) and point."""

@@ -93,7 +93,7 @@ def test_tangents_and_differences_agree_through_everything(sde, monkeypatch):
         ("diff(x^2, b)", {"dx": "0", "x": "normal(0, b)"}, 2),
         ("diff(x > 100, x)", {"dx": "0.01*dW", "x": 100}, 100 * norm.pdf(0)),
         ("diff(ever(x > 10001)*(x < 10000), x)", {"dx": "dW", "x": 1e4}, norm.pdf(2)),
-        ("diff(ever(x > 1), x)", {"dx": "dW", "x": 1e-6}, 2 * norm.pdf(1)),
+        ("diff(ever(x > 1), x)", {"dx": "dW", "x": 1e-6}, 2 * norm.pdf(1 - 1e-6)),
         ("diff(x^2, b)", {"dx": "sqrt(b - 1)*dW"}, 1),
         ("diff(x > b/1000, b)", {"dx": "dW"}, -norm.pdf(0.001) / 1000),
     ],
@@ -226,3 +226,16 @@ def test_a_start_on_the_knot_of_a_table_is_found_with_its_kink(sde):
 
     assert kink(10) == pytest.approx(0.2, rel=1e-3)
     assert kink(5) < 1e-4
+
+
+def test_a_derivative_that_is_done_keeps_its_estimate_and_costs_no_more(sde, monkeypatch):
+    monkeypatch.setattr("numerics.estimation.adaptive._WORTH_SETTLING", 0)
+    problem = sde("x > 0.2", dx="-x*dt + b*dW", parameters={"b": 1})
+    sd = ((1 - exp(-2)) / 2) ** 0.5
+    truths = norm.sf(0.2 / sd), norm.pdf(0.2 / sd) * 0.2 / sd, norm.pdf(0.2 / sd) / sd / exp(1)
+    tol = {"f": 1e-3, "df/db": 0.1, "df/dx": 1e-3}
+    result = simulate(problem, wrt=["b", "x"], tol=tol, smoothing=False, threads=1)
+    assert result.converged
+    for estimate, truth in zip(result.results.values(), truths, strict=True):
+        assert abs(estimate.value - truth) <= 2 * estimate.error
+    assert result["df/db"].standard_error > 5 * result["df/dx"].standard_error

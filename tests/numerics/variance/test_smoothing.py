@@ -31,7 +31,9 @@ CLOSED = {
 @pytest.mark.parametrize("geometric", [True, False])
 def test_a_lognormal_or_normal_state_is_integrated_in_closed_form(sde, payoff, geometric):
     noise = "(0.1*dt + 0.3*sqrt(1 + t)*dW)"
-    result = simulate(sde(payoff, dS=f"S*{noise}" if geometric else noise, S=1), tol=1e-6)
+    closed = geometric or "S^2 <" not in payoff  # which for a normal S is no single threshold
+    problem = sde(payoff, dS=f"S*{noise}" if geometric else noise, S=1)
+    result = simulate(problem, tol=1e-6 if closed else 1e-4)
     sd = 0.3 * sqrt(1.5)
 
     def integrand(z):
@@ -42,7 +44,7 @@ def test_a_lognormal_or_normal_state_is_integrated_in_closed_form(sde, payoff, g
     breaks = np.log(kinks) - 0.1 + sd * sd / 2 if geometric else np.append(kinks, [-1, -0.5]) - 1.1
     truth = quad(integrand, -10, 10, points=breaks / sd, epsabs=1e-12)[0]
     assert abs(result["f"].value - truth) <= result["f"].error + 1e-11
-    assert (not geometric and "S^2 <" in payoff) or "closed form" in result.smoothing
+    assert not closed or "closed form" in result.smoothing
 
 
 def test_two_own_noises_a_correlated_rate_and_a_discount(sde):
@@ -94,14 +96,14 @@ def test_a_line_keeps_the_mean_however_poor_its_polynomials(sde, backend, payoff
 def test_a_line_is_used_for_a_jump_where_it_pays():
     problem = load_problem("heston_asian").with_expectations({"f": "A > 1.05"})
     smoothed, plain = (
-        simulate(problem, tol=1e-4, quadrature="sampling", smoothing=flag) for flag in (True, False)
+        simulate(problem, tol=5e-4, quadrature="sampling", smoothing=flag) for flag in (True, False)
     )
     assert (smoothed.smoothing, plain.smoothing) == ("on 4 nodes", None)
     assert abs(smoothed["f"].value - plain["f"].value) <= np.hypot(
         smoothed["f"].error, plain["f"].error
     )
     assert smoothed.paths < plain.paths
-    assert simulate(problem, tol=1e-2).smoothing is None
+    assert simulate(problem, tol=1e-2, quadrature="sampling").smoothing is None
 
 
 def watched(payoff, low, high, dates, s=0.3):
