@@ -2,11 +2,12 @@
 
     python benchmarks/events.py [barrier] [orders] [tables]
 
-Needs the extras `fast` and `bench`. All runs have one thread, and the truths are closed forms.
+Needs the extras `fast` and `bench`. Timed runs have one thread, and the truths are closed forms.
 """
 
 import sys
 import time
+from functools import partial
 from itertools import count, product
 from math import exp, log2, sqrt
 
@@ -82,13 +83,19 @@ def barrier():
             parameters={"K": 100},
         )
 
-        def ours(seed, problem=problem):
+        def ours(seed, smoothing, problem=problem):
             changed = problem.with_values(K=100 + 1e-11 * next(CALLS))
-            return simulate(changed, rtol=RTOL, seed=seed, threads=1)["f"].value
+            return simulate(changed, rtol=RTOL, seed=seed, threads=1, smoothing=smoothing)[
+                "f"
+            ].value
 
-        seconds, values = timed(ours)
-        rms = sqrt(np.mean((values / truth - 1) ** 2))
-        print(f"| {name} | freelie | {rms:.1e} | {seconds * 1e3:.1f} ms | 1 |")
+        seconds = None
+        for label, smoothing in (("freelie", True), ("freelie, no smoothing", False)):
+            taken, values = timed(partial(ours, smoothing=smoothing))
+            seconds, rms = seconds or taken, sqrt(np.mean((values / truth - 1) ** 2))
+            print(
+                f"| {name} | {label} | {rms:.1e} | {taken * 1e3:.1f} ms | {taken / seconds:.1f} |"
+            )
         best = np.inf
         for steps in (1, 2, 4):
             trial, found = timed(
@@ -98,7 +105,7 @@ def barrier():
         print(f"| | QuantLib, pseudo-random | | {best * 1e3:,.0f} ms | {best / seconds:.0f} |")
         runs = [
             timed(lambda s, n=1 << k, w=wall: quantlib(w, "lowdiscrepancy", 1, n - 1, s), range(1))
-            for k in range(12, 25)
+            for k in range(12, 24)
         ]
         errors = [abs(found[0, 0] / truth - 1) for _, found in runs]
         k = next((k for k in range(len(runs) - 2) if max(errors[k : k + 3]) <= RTOL), -1)
@@ -162,7 +169,7 @@ def orders():
         ),
     }
     for name, (problem, truth, steps) in cases.items():
-        found = [simulate(problem, steps=n, paths=1 << 24, threads=1)["f"] for n in steps]
+        found = [simulate(problem, steps=n, paths=1 << 24)["f"] for n in steps]
         biases = [e.value / truth - 1 for e in found]
         pairs = zip(steps, biases, found, strict=True)
         clear = [

@@ -81,11 +81,15 @@ def freelie(problem, **tolerance):
     return run
 
 
-def other_strikes(_steps, _paths, seed):
-    """From 0.9 to 1.2, to show that the paper's strike is no lucky one. The truth is not known."""
-    strike = 0.9 + 0.3 * seed / SEEDS[-1] + 1e-13 * next(CALLS)
-    assert simulate(OPTION.with_values(K=strike), tol=1e-5, seed=seed, threads=1).converged
-    return np.nan
+def other_strikes(tol):
+    """From 0.9 to 1.2, to show how lucky the paper's strike is. The truth is not known."""
+
+    def run(_steps, _paths, seed):
+        strike = 0.9 + 0.3 * seed / SEEDS[-1] + 1e-13 * next(CALLS)
+        assert simulate(OPTION.with_values(K=strike), tol=tol, seed=seed, threads=1).converged
+        return np.nan
+
+    return run
 
 
 def richardson(price, order):
@@ -216,7 +220,7 @@ def with_diffrax(problem):
 CONTENDERS = {
     "option": {
         **{f"freelie {tol:g}": freelie(OPTION, tol=tol) for tol in (1e-5, 1e-6, 1e-7)},
-        "freelie, other strikes": other_strikes,
+        **{f"freelie {tol:g}, other strikes": other_strikes(tol) for tol in (1e-5, 1e-6)},
         "QuantLib": richardson(quantlib, 2),
         "pyfeng": richardson(pyfeng, 2),
         **with_diffrax(OPTION),
@@ -233,12 +237,17 @@ CUT_OFF = 0.5
 TUNED = {
     ("option", 1e-5): {
         "freelie 1e-05": (),
-        "freelie, other strikes": (),
+        "freelie 1e-05, other strikes": (),
         "QuantLib": (3, 14),
         "pyfeng": (3, 19),
         "diffrax Heun": (16, 16),
     },
-    ("option", 1e-6): {"freelie 1e-06": (), "QuantLib": (16, 16), "pyfeng": (4, 20)},
+    ("option", 1e-6): {
+        "freelie 1e-06": (),
+        "freelie 1e-06, other strikes": (),
+        "QuantLib": (16, 16),
+        "pyfeng": (4, 20),
+    },
     ("option", 1e-7): {"freelie 1e-07": ()},
     ("Duffing", 1e-4): {"freelie": (), "diffrax Heun": (8, 15)},
     ("rigid body", 1e-4): {"freelie": (), "diffrax Midpoint": (16, 16)},

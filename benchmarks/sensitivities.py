@@ -7,7 +7,7 @@ Needs the extras `fast` and `bench`. Everything runs on one core.
 
 import sys
 import time
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from peers import CALLS, OPTION, STRIKE  # which also limits the threads
@@ -21,7 +21,7 @@ USUAL, MODEL = ("S", "v", "mu", "theta", "K"), ("S", "v", "alpha", "theta", "bet
 POINT = {"S": 1.0, "v": 0.09, "mu": 0.05, "alpha": 2.0, "theta": 0.09, "beta": 0.1, "K": STRIKE}
 SEEDS, RTOL = range(10), 1e-3
 #: diffrax is given up beyond this many seconds for one run.
-CUT_OFF = 12.0
+CUT_OFF = 2.0
 
 
 def timed(run, seeds=SEEDS):
@@ -43,12 +43,12 @@ def ours(seed, wrt, **options):
 
 
 def cost():
+    """The three take turns, and each has the least of its times."""
     for steps in (1, 4):
         options = {"steps": steps, "paths": 1 << 20}
-        alone, usual, model = (
-            timed(lambda s, w=wrt, o=options: ours(s, w, **o), SEEDS[:5])[0]
-            for wrt in (None, USUAL, MODEL)
-        )
+        runs = [partial(ours, wrt=wrt, **options) for wrt in (None, USUAL, MODEL)]
+        times = [[timed(run, SEEDS[:1])[0] for run in runs] for _ in range(5)]
+        alone, usual, model = np.min(times, 0)
         print(f"| {steps} | {alone * 1e3:.0f} ms | {usual / alone:.1f} | {model / alone:.1f} |")
 
 
@@ -135,16 +135,19 @@ def diffrax():
         mode: timed(lambda s, m=mode: theirs(s, "Heun", m, 8, 1 << 13), SEEDS[:3])[0]
         for mode in ("forward", "reverse")
     }
-    mode, limit, best = min(speeds, key=speeds.get), CUT_OFF, "cut off"
+    mode, limit, best = min(speeds, key=speeds.get), CUT_OFF, ""
+    nearest = np.inf, 0.0
     for solver, steps in ((solver, n) for n in (8, 4, 16) for solver in ("Heun", "Midpoint")):
         for log_paths in range(12, 22):
             taken, results = timed(lambda s, a=(solver, mode, steps, 1 << log_paths): theirs(s, *a))
+            nearest = min(nearest, (error(results), taken))
             if taken < limit and error(results) <= RTOL:
                 cells = f"{solver}, {mode} | {steps}, 2^{log_paths} | {error(results):.1e}"
                 limit, best = taken, f"{cells} | {taken * 1e3:,.0f} ms | {taken / seconds:.1f}"
             biased = np.abs(results.mean(0) / truth - 1) - results.std(0) / np.abs(truth) > RTOL
             if 1.5 * taken > limit or biased.any():
                 break
+    best = best or f"cut off | | {nearest[0]:.1e} | {nearest[1] * 1e3:,.0f} ms |"
     print(f"| diffrax, {best} |")
 
 

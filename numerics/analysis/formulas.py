@@ -1,6 +1,7 @@
 """SymPy expressions as straight-line programs, which hold no names and run on any back end."""
 
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from math import nan
 from typing import Any
@@ -18,6 +19,7 @@ from numerics.problems.symbols import (
     Magnitude,
     NormalQuantile,
     Smaller,
+    all_parts,
 )
 
 _OPERATIONS: dict[str, Callable[..., Value]] = {
@@ -65,7 +67,7 @@ class Formulas:
     @staticmethod
     def of(inputs: Sequence[Symbol], expressions: Sequence[Expr]) -> "Formulas":
         """Compute `expressions` from `inputs`, with each common part computed once."""
-        writer = _Writer(inputs)
+        writer = _Writer(inputs, _shared_divisors(expressions))
         outputs = tuple(writer.place(expression) for expression in expressions)
         return Formulas(tuple(writer.instructions), outputs, len(inputs))
 
@@ -87,8 +89,8 @@ class Formulas:
 
 
 class _Writer:
-    def __init__(self, inputs: Sequence[Symbol]) -> None:
-        self.first = len(inputs)
+    def __init__(self, inputs: Sequence[Symbol], shared: Collection[Expr]) -> None:
+        self.first, self.shared = len(inputs), shared
         self.places: dict[Expr, int] = {symbol: i for i, symbol in enumerate(inputs)}
         self.instructions: dict[tuple[str, tuple[Any, ...]], int] = {}
 
@@ -120,7 +122,10 @@ class _Writer:
             above = [f for f in e.args if not _is_reciprocal(f)] or [Integer(1)]
             result = self._fold("multiply", above)
             for factor in filter(_is_reciprocal, e.args):
-                result = self._emit("divide", result, self._power(factor.base, -factor.exp))
+                if factor in self.shared:
+                    result = self._emit("multiply", result, self.place(factor))
+                else:
+                    result = self._emit("divide", result, self._power(factor.base, -factor.exp))
             return result
         if _is_reciprocal(e):
             return self._emit("divide", self.place(Integer(1)), self._power(e.base, -e.exp))
@@ -142,6 +147,17 @@ class _Writer:
             if bit == "1":
                 result = self._emit("multiply", result, factor)
         return result
+
+
+def _shared_divisors(expressions: Sequence[Expr]) -> set[Expr]:
+    """The reciprocals of roots that several products hold, as those of a root's tangents do.
+
+    Each is computed once, since a division takes ten times as long as a product. The reciprocal of
+    a root cannot overflow, as that of a tiny number can.
+    """
+    factors = (f for part in all_parts(expressions) if part.is_Mul for f in part.args)
+    counts = Counter(f for f in factors if _is_reciprocal(f) and f.exp > -1)
+    return {factor for factor, count in counts.items() if count > 1}
 
 
 def _is_reciprocal(e: Expr) -> bool:

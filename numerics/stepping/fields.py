@@ -1,5 +1,6 @@
 """Vector fields as formulas, and their flows by a Runge-Kutta method."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -60,14 +61,9 @@ class Field:
                     grouped.setdefault(part, []).append(amount * fixed)
             if not grouped:
                 continue
-            factors = [Mul.make_args(part) for part in grouped]
-            common = [f for f in factors[0] if all(f in others for others in factors)]
-            terms = [
-                weights.setdefault(Add(*summands), Symbol(f"@weight{len(weights)}"))
-                * Mul(*(f for f in own if f not in common))
-                for own, summands in zip(factors, grouped.values(), strict=True)
-            ]
-            rates[row] = Mul(*common, Add(*terms))
+            own = [Add(*summands) for summands in grouped.values()]
+            names = [weights.setdefault(weight, Symbol(f"@weight{len(weights)}")) for weight in own]
+            rates[row] = _horner([*zip(names, map(Mul.make_args, grouped), strict=True)])
         relative = {row: rate / states[row] for row, rate in rates.items() if logarithms}
         geometric = {row: rate for row, rate in relative.items() if not rate.has(states[row])}
         rates |= geometric
@@ -124,6 +120,22 @@ class Field:
         for shares, node in zip(method.A, method.c, strict=True):
             slopes.append(self.rates(lanes, *fixed, start + node * duration, *moved(shares)))
         return moved(method.b)
+
+
+def _horner(terms: list[tuple[Expr, tuple[Expr, ...]]]) -> Expr:
+    """Σ weight·Π factors, with the commonest factor taken out again and again.
+
+    The sums that remain are then often the same in several rows, as in all the tangents of a state.
+    """
+    parts = []
+    while shared := Counter(f for _, factors in terms for f in factors if f != 1).most_common(1):
+        ((factor, count),) = shared
+        if count == 1:
+            break
+        inner = [(w, tuple(f for f in own if f != factor)) for w, own in terms if factor in own]
+        parts.append(factor * _horner(inner))
+        terms = [term for term in terms if factor not in term[1]]
+    return Add(*parts, *(Mul(weight, *factors) for weight, factors in terms))
 
 
 def _combination(shares: Sequence[float], slopes: State) -> list[Value]:
