@@ -55,6 +55,9 @@ _PROMISING, _HOPELESS = 2 / 3, 4
 _LOOSEST = (1 / 4, 1 / 2, 5 / 4)
 #: The share of the tolerance for the bias, before a finer level is added; and for the line.
 _BIAS_SHARE, _LINE_SHARE = 0.6, 0.2
+#: Two rules on the line can agree by luck. Their nodes were chosen for the tolerance, so no error
+#: is claimed to be below this share of it.
+_LEAST_CLAIM = 0.1
 #: The line starts with about a node for each digit that is asked for, as suits a volatility of 20%.
 #: It gains two at a time, up to the limit, until this many points agree with the next rule.
 _NODES_PER_DIGIT, _FEWEST_NODES, _MOST_NODES, _LINE_POINTS = 1.45, 4, 22, 32
@@ -163,17 +166,17 @@ class SparseRun:
     def _publish(self, found: list[Candidate]) -> Floats:
         """Report each payoff's best candidate, and return the errors."""
         best = [found[i] for i in np.argmin([candidate.error for candidate in found], 0)]
+        values = np.array([candidate.value[q] for q, candidate in enumerate(best)])
+        self.target = self._target(values)
+        least = _LEAST_CLAIM * self.target * (self.model.line is not None)
         self.run.estimates = [
             Estimate(
-                float(c.value[q]),
-                *map(
-                    finite, (c.error[q] + line, c.quadrature_error[q] + line, c.bias[q], c.order[q])
-                ),
+                float(values[q]),
+                finite(np.maximum(c.error[q] + line, least[q])),
+                *map(finite, (c.quadrature_error[q] + line, c.bias[q], c.order[q])),
             )
             for q, (c, line) in enumerate(zip(best, self.line_error, strict=True))
         ]
-        values = np.array([estimate.value for estimate in self.run.estimates])
-        self.target = self._target(values)
         return np.array([inf if e.error is None else e.error for e in self.run.estimates])
 
     def _improve(self, found: list[Candidate], rounding: Floats) -> None:

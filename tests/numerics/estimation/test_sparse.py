@@ -161,3 +161,10 @@ def test_bad_settings():
         simulate(load_problem("cir"), steps=2, quadrature="sparse")
     with pytest.raises(InputError, match="Did you mean 'sparse'"):
         simulate("cir", quadrature="spars")
+
+
+def test_two_rules_on_the_line_may_agree_by_luck(sde):
+    """With 5 nodes this CEV call is 6e-6 below its closed form, and with 7 nearly as far."""
+    result = simulate(sde("max(S - 0.752, 0)", dS="0.314*S^1.3*dW", S=1), rtol=1e-3)
+    assert result.quadrature == "sparse"
+    assert abs(result["f"].value - 0.27183827544) <= result["f"].error
