@@ -205,11 +205,8 @@ class Sampling:
 
     def _settles(self, analysis: InterimAnalysis) -> bool:
         """Keep the derivatives that are done, and go on without the copies that only they need."""
-        found, work = (
-            self.model.derivatives,
-            sum(k.tally.paths * k.source.cost for k in self.levels),
-        )
-        if not found or work < _WORTH_SETTLING:
+        work = sum(level.tally.paths * level.source.cost for level in self.levels)
+        if not (found := self.model.derivatives) or work < _WORTH_SETTLING:
             return False
         done = found.differentiated & ~analysis.unmet
         if len((fewer := found.without(done)).copies) == len(found.copies):

@@ -268,9 +268,8 @@ def choose(
         # It aims a fifth lower, so that a slightly worse forecast needs no further try.
         room = (0.8 * share * tolerances(trial) / (trial.bound + 1e-300))[rows].min()
         ratio = float(np.clip(room ** (1 / accuracy), _LEAST_RATIO, _MOST_RATIO))
-        if (
-            trial.coarseness[rows] > 0.5
-        ).any():  # a long stride could pass all that noise lets show
+        # From a coarse bump, a long stride could pass over all that the noise lets show.
+        if (trial.coarseness[rows] > 0.5).any():
             ratio = _MOST_RATIO
         if not (finer := attempt(ratio, trial.bumps)):
             break
