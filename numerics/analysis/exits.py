@@ -87,11 +87,8 @@ def steps_across(system: System, gauges: Sequence[Expr]) -> float:
 def steps_between(system: System, gauges: Sequence[Expr]) -> float:
     """The fewest steps in which gauges with nearly the same noise move apart by more than a step's
     noise. Their excursions are taken as independent, which until then errs like √h."""
-    equations, time, distinct = (
-        system.equations,
-        system.horizon * _TIMES[1],
-        [*dict.fromkeys(gauges)],
-    )
+    equations, time = system.equations, system.horizon * _TIMES[1]
+    distinct = list(dict.fromkeys(gauges))
     if len(distinct) < 2:
         return 0.0
     normals = np.array([_unit_normal(system, g, system.initial) for g in distinct])
@@ -130,11 +127,9 @@ def steps_beside(system: System, gauge: Expr, *, level: bool) -> float:
     inside = x - nudge * _unit_normal(system, gauge, x)
     probes = np.column_stack([system.initial, x, inside])
     drift, (first, here, there) = system.at(local_motion(system.equations, gauge), time, probes)
-    rates = (
-        _BESIDE * (np.log(there / here) / (2 * nudge)) ** 2,
-        np.ptp(drift[1:]) / nudge / here**0.5,
-    )
-    steps = system.horizon * np.fmax(rates[0], level * rates[1]) * (1 - _SLACK)
+    of_noise = _BESIDE * (np.log(there / here) / (2 * nudge)) ** 2
+    of_drift = level * np.ptp(drift[1:]) / nudge / here**0.5
+    steps = system.horizon * np.fmax(of_noise, of_drift) * (1 - _SLACK)
     return float(min(steps, _MOST_BESIDE)) if here > 1e-9 * first and steps > 0 else 0.0
 
 

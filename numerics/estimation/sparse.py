@@ -55,6 +55,9 @@ _PROMISING, _HOPELESS = 2 / 3, 4
 _LOOSEST = (1 / 4, 1 / 2, 5 / 4)
 #: The share of the tolerance for the bias, before a finer level is added; and for the line.
 _BIAS_SHARE, _LINE_SHARE = 0.6, 0.2
+#: Where a few surpluses decide the error, they can be this many times too small by luck. The error
+#: that is claimed allows for that, up to the share of the tolerance to which the first grid goes.
+_LUCK = 10
 #: Two rules on the line can agree by luck. Their nodes were chosen for the tolerance, so no error
 #: is claimed to be below this share of it.
 _LEAST_CLAIM = 0.1
@@ -168,7 +171,11 @@ class SparseRun:
         best = [found[i] for i in np.argmin([candidate.error for candidate in found], 0)]
         values = np.array([candidate.value[q] for q, candidate in enumerate(best)])
         self.target = self._target(values)
-        least = _LEAST_CLAIM * self.target * (self.model.line is not None)
+        own = np.array([candidate.quadrature_error[q] for q, candidate in enumerate(best)])
+        least = np.maximum(
+            np.minimum(_LUCK * own, _LOOSEST[0] * self.target),
+            _LEAST_CLAIM * self.target * (self.model.line is not None),
+        )
         self.run.estimates = [
             Estimate(
                 float(values[q]),
