@@ -132,10 +132,10 @@ def orders():
             2 * norm.sf(np.arcsinh(1.5)),
             (2, 4, 8, 16, 32),
         ),
-        "The exit time of Ornstein-Uhlenbeck from (-1, 1), T = 32": (
-            ito("t", {"x": 0}, T=32, dx="-x*dt + dW", stop="abs(x) >= 1"),
+        "The exit time of Ornstein-Uhlenbeck from (-1, 1), T = 16": (
+            ito("t", {"x": 0}, T=16, dx="-x*dt + dW", stop="abs(x) >= 1"),
             exit_time(),
-            (32, 64, 128, 256, 512),
+            (16, 32, 64, 128),
         ),
         "Ornstein-Uhlenbeck, reflected at its mean": (
             ito("x", {"x": 0}, dx="-x*dt + dW", reflect="x >= 0"),
@@ -169,7 +169,7 @@ def orders():
         ),
     }
     for name, (problem, truth, steps) in cases.items():
-        found = [simulate(problem, steps=n, paths=1 << 24)["f"] for n in steps]
+        found = [simulate(problem, steps=n, paths=1 << 22)["f"] for n in steps]
         biases = [e.value / truth - 1 for e in found]
         pairs = zip(steps, biases, found, strict=True)
         clear = [
