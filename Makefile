@@ -8,7 +8,7 @@ demo: $(READY)
 	$(BIN)/freelie demo
 
 test: $(READY)
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto --dist worksteal
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -22,7 +22,7 @@ oldest:
 	build/oldest/bin/python -m pip install --quiet --editable ".[fast,plot,cluster]" \
 		pytest pytest-xdist hypothesis \
 		$$(grep -oE '"[a-z-]+>=[0-9.]+"' pyproject.toml | grep -v setuptools | tr -d '"' | sed 's/>=/==/')
-	build/oldest/bin/pytest -q -n auto
+	build/oldest/bin/pytest -q -n auto --dist worksteal
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
