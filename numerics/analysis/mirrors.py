@@ -2,7 +2,8 @@
 
 Within a step the path is free, and goes beyond the wall. Its mirror image has nearly the law of the
 reflected path, so a rate is read there. A polynomial is better corrected after the push, since the
-mirror would give it a kink.
+mirror would give it a kink. A drift b against the wall keeps paths about σ²/2b from it, and so the
+image goes no further. With no noise they stay on the wall, and there is no image.
 """
 
 from dataclasses import replace
@@ -11,15 +12,18 @@ from functools import lru_cache
 from sympy import Add, Expr, S
 
 from numerics.analysis.equations import Equations, parts_of, switch
+from numerics.analysis.switches import local_motion
 from numerics.problems.symbols import Larger
 
-#: Keeps the image defined where a curved wall's expression has no slope.
+#: Keeps the image defined where a curved wall's expression has no slope, or no noise.
 _TINY = S(10) ** -300
 
 
 @lru_cache(maxsize=64)
 def mirrored_rows(equations: Equations) -> tuple[int, ...]:
     """Those that have no noise and no wall, and whose drift is no polynomial in a walled state."""
+    if any(local_motion(equations, switch(wall.args[0]))[1] == 0 for wall in equations.reflect):
+        return ()
     walled = [x for x in equations.states if any(wall.has(x) for wall in equations.reflect)]
 
     def polynomial(part: Expr) -> bool:
@@ -44,7 +48,9 @@ def with_mirrors(equations: Equations) -> Equations:
         beyond = switch(wall.args[0])
         slopes = {equations.states[row]: s for row, s in equations.gradient(beyond).items()}
         square = Add(*(slope**2 for slope in slopes.values()))
-        depth = Larger(beyond, 0) / (square if square.is_Number else Larger(square, _TINY))
-        image = {x: x - 2 * depth * slope for x, slope in slopes.items()}
+        (outwards, variance), depth = local_motion(equations, beyond), Larger(beyond, 0)
+        back = variance / Larger(variance + 2 * depth * Larger(outwards, 0), _TINY)
+        move = depth * (1 + back) / (square if square.is_Number else Larger(square, _TINY))
+        image = {x: x - move * slope for x, slope in slopes.items()}
         drift = [e.xreplace(image) if row in rows else e for row, e in enumerate(drift)]
     return replace(equations, drift=tuple(drift))

@@ -234,3 +234,8 @@ def test_what_the_steps_cannot_follow_is_doubtful(sde, payoff, given, message):
     result = simulate(sde(payoff, x=0.2, **given), steps=20, paths=256)
     assert result.status == "doubtful"
     assert any(message in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("noise", ["", " + 0.001*dW"])
+def test_a_drift_holds_a_path_on_its_wall(sde, covers, noise):
+    covers(sde("integral(x < 0.001)", dx=f"-dt{noise}", x=0.3, reflect="x >= 0"), 0.701, tol=2e-2)
