@@ -22,7 +22,8 @@ _TINY = S(10) ** -300
 @lru_cache(maxsize=64)
 def mirrored_rows(equations: Equations) -> tuple[int, ...]:
     """Those that have no noise and no wall, and whose drift is no polynomial in a walled state."""
-    if any(local_motion(equations, switch(wall.args[0]))[1] == 0 for wall in equations.reflect):
+    variances = [local_motion(equations, switch(wall.args[0]))[1] for wall in equations.reflect]
+    if not variances or 0 in variances:
         return ()
     walled = [x for x in equations.states if any(wall.has(x) for wall in equations.reflect)]
 
@@ -41,7 +42,7 @@ def mirrored_rows(equations: Equations) -> tuple[int, ...]:
 
 @lru_cache(maxsize=64)
 def with_mirrors(equations: Equations) -> Equations:
-    if not equations.reflect or not (rows := mirrored_rows(equations)):
+    if not (rows := mirrored_rows(equations)):
         return equations
     drift = list(equations.drift)
     for wall in equations.reflect:

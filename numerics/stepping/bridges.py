@@ -80,6 +80,11 @@ class Gauge:
         slopes = dict(zip(self.rows, self.tangent(lanes, *inputs(x))[2:], strict=True))
         return [slopes.get(row, 0.0) for row in range(len(x))]
 
+    def approach(self, lanes: Lanes, inputs: Inputs, x: State) -> State:
+        """The direction in which a path comes to a level: its noise's, or else the gradient."""
+        noisy = self.local(lanes, *inputs(x))[2] > 0.0
+        return chosen(lanes, noisy, self.normal(lanes, *inputs(x)), self.gradient(lanes, inputs, x))
+
     def inwards(self, lanes: Lanes, inputs: Inputs, x: State) -> State:
         """The gradient at the zero of g from which the noise has most likely brought x.
 
@@ -87,10 +92,7 @@ class Gauge:
         """
         if self.linear:
             return self.gradient(lanes, inputs, x)
-        noisy = self.local(lanes, *inputs(x))[2] > 0.0
-        along = chosen(
-            lanes, noisy, self.normal(lanes, *inputs(x)), self.gradient(lanes, inputs, x)
-        )
+        along = self.approach(lanes, inputs, x)
         return self.gradient(lanes, inputs, self.onto(lanes, inputs, x, along, 0.0, 0.0))
 
     def onto(

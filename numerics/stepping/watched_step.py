@@ -155,13 +155,7 @@ class WatchedStep:
             for row in watch.noisy:
                 noise = quotient(lanes, chord[row] - h * drift[row], 1.0)
                 between[row] = between[row] + (lanes.call("sqrt", share) - share) * noise
-            noisy = space.gauge.local(lanes, *inputs(between))[2] > 0.0
-            direction = chosen(
-                lanes,
-                noisy,
-                space.gauge.normal(lanes, *inputs(between)),
-                space.gauge.gradient(lanes, inputs, between),
-            )
+            direction = space.gauge.approach(lanes, inputs, between)
             x = chosen(lanes, share > latest, space.onto(lanes, inputs, between, direction, 1.0), x)
             latest = lanes.call("maximum", latest, share)
         rows = self.watch.nonnegative

@@ -74,13 +74,15 @@ def mean_by_images(
     if not (touched and inside):
         return None
     values = touched[1] | inside[1]
-    names = [(Symbol(f"@image{k},{label}"), Symbol(f"@weight{k},{label}")) for k in images]
-    for pair, numbers in zip(names, images.values(), strict=True):
+    names = [
+        (Symbol(f"@image{k},{label}"), Symbol(f"@weight{k},{label}")) for k in range(len(images))
+    ]
+    for pair, numbers in zip(names, images, strict=True):
         values |= zip(pair, numbers, strict=True)
     return _summed(x, touched[0], inside[0], tuple(names)), values
 
 
-def _images(gaps: list[float], clock: Clock) -> dict[int, tuple[float, float]] | None:
+def _images(gaps: list[float], clock: Clock) -> list[tuple[float, float]] | None:
     """The shift and the weight of each, given the distances from the start to the barriers."""
     width, turns = max(gaps) - min(gaps), 0
     if len(gaps) == 2:
@@ -95,7 +97,7 @@ def _images(gaps: list[float], clock: Clock) -> dict[int, tuple[float, float]] |
     shifts += [(2 * gaps[0] - 2 * (turns + 1) * (gaps[0] - gaps[-1]), -1)] * (len(gaps) == 2)
     if turns > _MOST_TURNS or any(abs(clock.drift * s) > _MOST_EXPONENT for s, _ in shifts):
         return None
-    return {k: (s, sign * exp(clock.drift * s)) for k, (s, sign) in enumerate(shifts)}
+    return [(s, sign * exp(clock.drift * s)) for s, sign in shifts]
 
 
 @lru_cache(maxsize=256)

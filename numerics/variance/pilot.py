@@ -169,13 +169,9 @@ def run_pilot(
         noisy |= np.ptp(payoffs, axis=(1, 2)) > ROUNDING * source.plan.steps * np.abs(
             payoffs[:, 0, 0]
         )
-    counted = outcome.weights > 1 / HUGE  # jumps that are drawn for a rate of 0 have no weight
-    if (
-        counted.any()
-        and not np.ptp(final[:, counted], axis=1).any()
-        and not source.plan.program.stops
-    ):
-        noisy &= False
+    if model.method.jump_means and not source.plan.program.stops:
+        counted = outcome.weights > 1 / HUGE  # jumps that are drawn for a rate of 0 have no weight
+        noisy &= not counted.any() or np.ptp(final[:, counted], axis=1).any()
     jumps = [max((_median(np.abs(flipped[k])) for k in s.flipped), default=0.0) for s in shapes]
     atomic = [s.discontinuous and bool((features[s.switches] == 0).any()) for s in shapes]
     changes = np.abs(features_of(model, source, final[:, 0] * (1 + 2.0**-30)) - features[:, 0])
