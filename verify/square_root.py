@@ -3,7 +3,9 @@
 It is Andersen's quadratic-exponential step (J. Comput. Finance 11, 2008). Given the mean m and
 the variance ψ m² of the true transition, the new value is m times a non-negative variable with
 mean 1 and variance ψ: the square of a normal while ψ is small, and otherwise zero or an
-exponential. The simulator evaluates the very expressions that are checked here.
+exponential. The step's ∫v dt is its exact mean, plus the share of the surprise in v that an
+Ornstein-Uhlenbeck bridge would have. The simulator evaluates the very expressions that are
+checked here.
 """
 
 from dataclasses import dataclass
@@ -12,16 +14,16 @@ from math import prod
 
 from sympy import Expr, Poly, S, Symbol, cancel, expand, sqrt, symbols
 
-V, A, K, XI, PHI, Z = symbols("v a k xi phi z")
+V, A, K, XI, PHI, CHI, Z = symbols("v a k xi phi chi z")
 PSI, Q = symbols("psi q", positive=True)
 
 
 @dataclass(frozen=True)
 class SquareRootStep:
-    """One step of length h, with φ = (1 - exp(-k h))/k and z a standard normal."""
+    """One step of length h, with φ = (1 - exp(-k h))/k, χ = (h - φ)/k and z a standard normal."""
 
     #: The symbols of the moments, and those of the branches.
-    coefficients: tuple[Symbol, ...] = (V, A, K, XI, PHI)
+    coefficients: tuple[Symbol, ...] = (V, A, K, XI, PHI, CHI)
     psi: Symbol = PSI
     z: Symbol = Z
     mean: Expr = V * (1 - K * PHI) + A * PHI
@@ -35,6 +37,10 @@ class SquareRootStep:
     survival: Expr = 2 / (1 + PSI)
     #: The quadratic branch exists for ψ ≤ 2, and the exponential one for ψ ≥ 1.
     switch: Expr = 3 * S.Half
+    #: E∫v dt, which is also the variance of ∫√v dW.
+    integral: Expr = V * PHI + A * CHI
+    #: What ∫v dt gains for each unit by which the new value exceeds its mean.
+    weight: Expr = PHI / (2 - K * PHI)
 
     @property
     def quadratic_branch(self) -> list[Expr]:
@@ -47,14 +53,15 @@ def failing_conditions(step: SquareRootStep) -> list[str]:
 
     The mean and variance must be exact in both branches. The quadratic branch, the only one
     taken where v is large compared with h, must also have the third and fourth moments of the
-    true transition up to O(h³).
+    true transition up to O(h³). The integral must have its exact mean, weigh both ends of the
+    step alike, and have its covariance with the new value up to O(h³).
 
     >>> failing_conditions(SquareRootStep())
     []
     """
 
     def rate(moment: Expr) -> Expr:
-        return moment.diff(PHI) * (1 - K * PHI)
+        return moment.diff(PHI) * (1 - K * PHI) + moment.diff(CHI) * PHI
 
     def expected(polynomial: Expr) -> Expr:
         terms = Poly(expand(polynomial), Z).terms()
@@ -75,8 +82,10 @@ def failing_conditions(step: SquareRootStep) -> list[str]:
 
     # To first order in h, the mean moves by (a - k v) h and ψ = ξ² h / v.
     third = leading(3) * XI**4 * V + 3 * (A - K * V) * XI**2 * V
+    at_once, covariance = {PHI: 0, CHI: 0}, step.weight * step.variance
+    starts = step.mean - V, step.variance, step.integral, step.weight
     residuals = {
-        "starting point": (step.mean.subs(PHI, 0) - V) ** 2 + step.variance.subs(PHI, 0) ** 2,
+        "starting point": sum(e.subs(at_once) ** 2 for e in starts),
         "mean": rate(step.mean) - (A - K * step.mean),
         "variance": rate(step.variance) - (XI**2 * step.mean - 2 * K * step.variance),
         "q": step.q**2 - Q**2,
@@ -86,6 +95,11 @@ def failing_conditions(step: SquareRootStep) -> list[str]:
         "third moment": third - true_increment(3),
         "fourth moment": leading(4) * XI**4 * V**2 - true_increment(4),
         "exponential variance": 2 / step.survival - 1 - PSI,
+        "integral mean": rate(step.integral) - step.mean,
+        "integral symmetry": (step.integral - step.weight * step.mean).diff(V) - step.weight,
+        "integral covariance": rate(rate(covariance) - step.variance + K * covariance).subs(
+            at_once
+        ),
     }
     failing = [name for name, r in residuals.items() if cancel(r.subs(PSI, 2 - 2 * Q**2)) != 0]
     return failing if 1 <= step.switch <= 2 else [*failing, "switch"]

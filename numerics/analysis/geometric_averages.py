@@ -15,7 +15,8 @@ from sympy import Dummy, Expr, Integer, Symbol
 
 from numerics.analysis.equations import KINKS, parts_of, switch
 from numerics.analysis.known_means import ACCURACY, KnownMean
-from numerics.analysis.log_prices import Complexes, LogPrice, log_price
+from numerics.analysis.log_prices import LogPrice, log_price
+from numerics.analysis.riccati import Complexes
 from numerics.analysis.systems import system_of
 from numerics.core.arrays import Floats
 from numerics.core.grid import SAME_TIME

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
+from numpy.typing import NDArray
 from sympy import Expr
 
 from freelie import InputError
@@ -25,6 +27,8 @@ _INNERMOST, _UNRESOLVED = 4, 1e-3
 #: A mean is known if rules with these numbers of nodes agree this well. No kink passes that.
 _NODES, _AGREEMENT = (40, 61), 1e-12
 _MOST_NORMALS = 2
+
+Averager = Callable[[Callable[[Floats], NDArray[Any]]], NDArray[Any]]
 
 
 def expected_counts(system: System, jump: Jump, times: Floats) -> Floats:
@@ -53,9 +57,7 @@ def _rule(nodes: int, normals: int) -> tuple[Floats, Floats]:
     return points, products.reshape(normals, nodes**normals).prod(0)
 
 
-def averager(
-    system: System, laws: tuple[Expr, ...]
-) -> Callable[[Callable[[Floats], Floats]], Floats]:
+def averager(system: System, laws: tuple[Expr, ...]) -> Averager:
     """Gives E[f(laws)], or NaN unless that is known. f takes values by law and point."""
     formulas, normals = drawn_formulas(system.equations, laws)
     rules = []
@@ -64,7 +66,7 @@ def averager(
         values = formulas(ARRAYS, *system.numbers, 0.0, *system.initial, *z)
         rules.append((np.array(np.broadcast_arrays(weights, *values))[1:], weights))
 
-    def mean(f: Callable[[Floats], Floats]) -> Floats:
+    def mean(f: Callable[[Floats], NDArray[Any]]) -> NDArray[Any]:
         if not rules:
             return np.full(1, np.nan)
         rough, fine = (f(values) @ weights for values, weights in rules)

@@ -1,7 +1,7 @@
 """Means that solve ordinary differential equations in an affine model, for use as controls.
 
 These are the means of states with an affine drift, and of exponentials of sums of them, such as a
-discount factor or a price written by its logarithm (Duffie, Pan and Singleton 2000).
+discount factor or a price written by its logarithm.
 """
 
 from collections.abc import Collection, Sequence
@@ -12,19 +12,20 @@ from math import inf
 from typing import NamedTuple
 
 import numpy as np
-from sympy import Expr, Integer, Symbol, atan, cos, erf, exp, expand, sin, tanh
+from sympy import Add, Expr, Integer, Mul, Symbol, atan, cos, erf, exp, expand, sin, tanh
 
 from numerics.analysis.equations import CONDITIONS, KINKS, UNSMOOTH, Equations, System, parts_of
 from numerics.analysis.jump_means import averager
 from numerics.analysis.square_roots import over_root
-from numerics.core.arrays import Floats
+from numerics.analysis.transforms import Transform
+from numerics.core.arrays import Flags, Floats
 from numerics.problems.lookups import Lookup
 from numerics.problems.problem import Problem, suggested_controls
 from numerics.problems.symbols import At, Choose, DateMean, DateSum, Larger, PathFunctional, Smaller
 
 #: A bound on the relative error of these means.
 ACCURACY = 1e-10
-_MOST = 16
+_MOST = 20
 _BOUNDED = (sin, cos, tanh, atan, erf, Lookup)
 
 
@@ -136,10 +137,20 @@ def _is_smooth(expressions: tuple[Expr, ...]) -> bool:
     return not any(e.has(*UNSMOOTH) for e in expressions)
 
 
+@lru_cache(maxsize=256)
+def _polar(part: Expr) -> tuple[Expr, Expr, bool]:
+    """a and b, and whether the part is the imaginary rather than the real part of exp(a + i b)."""
+    a = Add(*(factor.args[0] for factor in Mul.make_args(part) if factor.func is exp))
+    wave = next((factor for factor in Mul.make_args(part) if factor.func is not exp), None)
+    return a, Integer(0) if wave is None else wave.args[0], isinstance(wave, sin)
+
+
 class KnownMean(NamedTuple):
     value: float
     #: Whether it may have a tail like a price's, beyond what a small run sees.
     heavy: bool
+    #: A size that it can reach on rare paths, although it may be far smaller on all of a small run.
+    reach: float = 0.0
 
 
 class _AffineModel:
@@ -185,66 +196,65 @@ class _AffineModel:
         )
 
     def exponentials(self, parts: Sequence[Expr]) -> dict[Expr, float]:
-        """E[exp(u·X_T)] = exp(u(T)·X_0), where u solves Riccati's equation; NaN if it cannot."""
-        means = self._riccati([part.args[0] for part in parts]) if parts else []
-        if len(parts) > 1 and not np.isfinite(means).all():  # one that fails takes all with it
-            means = [self._riccati([part.args[0]])[0] for part in parts]
-        return dict(zip(parts, means, strict=True))
+        """The means of parts exp(a), exp(a) cos(b) and exp(a) sin(b); NaN where not known."""
+        means, forms = dict.fromkeys(parts, np.nan), {}
+        for part in parts:
+            *exponents, imaginary = _polar(part)
+            if all(terms := [_affine(e, self.equations) for e in exponents]):
+                forms[part] = [e for own in terms if own for e in own], imaginary
+        numbers = self.numbers(tuple(e for terms, _ in forms.values() for e in terms))
+        a, b = numbers.reshape(len(forms), 2, len(self.start)).swapaxes(0, 1)
+        patterns = (a != 0) | (b != 0)
+        for pattern in {tuple(own): own for own in patterns}.values():
+            rows = np.flatnonzero((patterns == pattern).all(1))
+            found = transform((a + 1j * b)[rows]) if (transform := self._transform(pattern)) else ()
+            for row, mean in zip(rows, found, strict=False):
+                part = [*forms][row]
+                means[part] = float(mean.imag if forms[part][1] else mean.real)
+        return means
 
-    def _riccati(self, exponents: Sequence[Expr]) -> list[float]:
-        unknown, forms = [np.nan] * len(exponents), [_affine(e, self.equations) for e in exponents]
-        if not all(forms):
-            return unknown
-        start = np.array([self.numbers(terms) for terms in forms if terms])
-        reached = np.asarray((start != 0).any(0))
+    def _transform(self, read: Flags) -> Transform | None:
+        """None unless these states, and all that move them, are affine."""
+        reached = read.copy()
         for _ in reached:
             reached |= reached @ (self.system != 0)
         correlation = np.array(self.problem.correlation)
         loadings = np.zeros((1 + len(self.factors), len(reached), len(correlation)))
         for i in np.flatnonzero(reached[:-1]).tolist():
             if i not in self.rows or not (own := self.rows[i].loadings):
-                return unknown
+                return None
             loadings[:, i] = [self.numbers(part) for part in own]
         if any((a @ correlation @ b.T).any() for a, b in combinations(loadings, 2)):
-            return unknown
+            return None
         covariances = loadings @ correlation @ loadings.swapaxes(1, 2)
-        jumps = []
+        jumps, displaced = [], False
         for jump in self.equations.jumps:
             sizes = tuple(e * int(r) for e, r in zip(jump.drawn_sizes, reached, strict=False))
             if any(map(self.equations.moves, sizes)):
-                return unknown
+                return None
             if any(e != 0 for e in sizes):
                 jumps.append((self.numbers((jump.rate,))[0], averager(self.whole, sizes)))
-
-        def rate(_: float, flat: Floats) -> Floats:
-            u = flat.reshape(start.shape)
-            change = u @ self.system
-            change[:, [-1, *self.factors]] += ((u @ covariances) * u).sum(-1).T / 2
-            for intensity, mean in jumps:
-                change[:, -1] += intensity * mean(lambda sizes: np.expm1(u[:, :-1] @ sizes))
-            return np.asarray(change.ravel())
-
-        first, horizon = rate(0, start.ravel()).reshape(start.shape), self.problem.horizon
-        if not np.isfinite(first).all():
-            return unknown
-        if np.abs(first[:, :-1]).max() < 1e-15:  # a discounted price is a martingale
-            return [*np.exp(start @ self.start + first[:, -1] * horizon).tolist()]
-        from scipy.integrate import solve_ivp
-
-        solved = solve_ivp(rate, (0, horizon), start.ravel(), "DOP853", rtol=1e-12, atol=1e-13)
-        ends = solved.y[:, -1].reshape(start.shape)
-        return [*np.exp(ends @ self.start).tolist()] if solved.success else unknown
+            displaced |= any(sizes[f] != 0 for f in self.factors)
+        return Transform(
+            self.system,
+            self.factors,
+            covariances,
+            jumps,
+            displaced,
+            self.start,
+            self.problem.horizon,
+        )
 
 
 def known_means(
-    problem: Problem, system: System, factors: tuple[int, ...], thorough: bool
+    problem: Problem, system: System, factors: tuple[int, ...]
 ) -> dict[Expr, KnownMean]:
-    """The parts of the payoffs whose means are known, and if `thorough`, others that may help.
+    """The parts of the payoffs whose means are known, and others that may help.
 
     `factors` are the rows of the square-root states.
     """
     model, equations = _AffineModel(problem, system, factors), system.equations
-    states, suggested = equations.states, suggested_controls(problem) * thorough
+    states = equations.states
     known = {states[i]: i for i in model.rows}
     written = [e for e in problem.expectations.values() if isinstance(e, Expr)]
     functionals = [part for part in parts_of(written) if isinstance(part, PathFunctional)]
@@ -255,16 +265,16 @@ def known_means(
     means = {part: mean for part, mean in means.items() if np.isfinite(mean)}
     rest = [e.xreplace(dict.fromkeys(means, Integer(1))) for e in at_the_end]
     for state, row in known.items():
-        if any(e.has(state) for e in rest) or (thorough and row in factors):
+        if any(e.has(state) for e in rest) or row in factors:
             means[state] = model.mean(row, (problem.horizon,))
     for part in functionals:
         if part.args[0] in known and isinstance(part, (At, DateMean, DateSum)):
             times = (problem.time_of(part.args[1]),) if isinstance(part, At) else problem.dates
             count = len(times) if part.func is DateSum else 1
             means[part] = model.mean(known[part.args[0]], times) * count
-    light = {*suggested, *(x for x, row in known.items() if model.rows[row].loadings)} - {
-        *exponentials
-    }
-    means |= model.exponentials(suggested)
-    found = [(part, mean) for part, mean in means.items() if np.isfinite(mean)]
-    return {part: KnownMean(mean, part not in light) for part, mean in found[:_MOST]}
+    light = {x for x, row in known.items() if model.rows[row].loadings}
+    known_parts = {part: KnownMean(mean, part not in light) for part, mean in means.items()}
+    waves = model.exponentials(suggested_controls(problem))
+    reach = float(np.nanmax(np.abs([0.0, *waves.values()])))  # they share their greatest size
+    known_parts |= {part: KnownMean(mean, False, reach) for part, mean in waves.items()}
+    return dict([item for item in known_parts.items() if np.isfinite(item[1].value)][:_MOST])

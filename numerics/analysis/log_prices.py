@@ -19,9 +19,8 @@ from numpy.typing import NDArray
 from sympy import Expr, S, Symbol, expand
 
 from numerics.analysis.equations import Equations, System
+from numerics.analysis.riccati import Complexes, solved
 from numerics.analysis.square_roots import over_root
-
-Complexes = NDArray[np.complex128]
 
 
 class _Factor(NamedTuple):
@@ -34,20 +33,10 @@ class _Factor(NamedTuple):
     lent: float
 
     def back(self, beta: Complexes, u: Complexes, time: float) -> tuple[Complexes, Complexes]:
-        """β this much earlier, and its integral meanwhile. It stays accurate as ξ goes to 0."""
-        from scipy.special import log1p
-
-        linear, constant = self.joint * u - self.k, self.lent * (u * u - u) / 2
-        rate = np.sqrt(linear * linear - 2 * self.own * constant)
-        # Where β' = 0, by whichever formula has no cancellation.
-        rest = np.where(
-            linear.real < 0, 2 * constant / (rate - linear), -(rate + linear) / self.own
-        )
-        fading = -np.expm1(-rate * time)
-        gap = (beta - rest) * fading / rate
-        w = -self.own / 2 * gap
-        integral = rest * time + gap * np.where(w == 0, 1, log1p(w) / w)
-        return rest + (beta - rest) * (1 - fading) / (1 + w), integral
+        """β this much earlier, and its integral meanwhile."""
+        return solved(self.own, self.joint * u - self.k, self.lent * (u * u - u) / 2, beta, time)[
+            :2
+        ]
 
 
 @dataclass(frozen=True)

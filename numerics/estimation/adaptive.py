@@ -45,6 +45,8 @@ _EXPECTED_PATHS = 1 << 18
 #: A new level starts with a millisecond's operations, up to this many points in each replicate,
 #: which costs little and makes the first analysis more telling.
 _FIRST_WORK, _FIRST_POINTS = 1 << 25, 256
+#: With a deviation of fewer tolerances than this, the first sample is enough however it is turned.
+_FIRST_LOOK = 10
 #: On a quarter of the step, Euler overshoots a boundary by half as much or less. A depth that
 #: keeps more than this share of its size is the SDE's own.
 _OVERSHOOT_KEPT = 0.75
@@ -101,14 +103,14 @@ class Sampling:
         """Meet the tolerance from this grid on, or return the levels whose paths went wrong."""
         run, seed = self.run, self.run.settings.seed
         self._require(grid.halved(2))
-        model = with_controls(
+        model, left = with_controls(
             replace(self.model, rotation=None, line=None, widened=0),
             grid.halved(2),
             seed,
             run.source,
             run.settings.target,
         )
-        self.model, self.pilot = run.piloted(model, grid.halved())
+        self.model, self.pilot = run.piloted(model, grid.halved(), thorough=left > _FIRST_LOOK)
         if run.settings.smoothing:
             target = run.settings.target(np.abs(self.pilot.centre), self.pilot.spread)
             self.model = with_line(self.model, grid.halved(), self.pilot, target, seed, run.source)

@@ -4,7 +4,7 @@ They never ask which stepper it is. Every coefficient arrives from the verifier.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from math import ceil
 
@@ -79,8 +79,7 @@ class Method:
     least_steps: float = 1.0
     layers: tuple[BoundaryLayer, ...] = ()
     #: Parts of the payoffs whose means are known and worth using as control variates.
-    #: With True, more are sought, for a run that is long enough to repay them.
-    known_means: Callable[[bool], Mapping[Expr, KnownMean]] = lambda _: {}
+    known_means: Callable[[], dict[Expr, KnownMean]] = dict
     #: Numbers that the stepper looks up, and that can change without a new kernel.
     constants: Floats = field(default_factory=lambda: np.zeros(0))
     #: Whether a root's argument counts as 0 while it is negative.

@@ -1,6 +1,5 @@
 """What the choice of a stepper rests on: the problem as analysed, and what the user asked."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -99,9 +98,9 @@ class Situation:
             ROUGH_DRIFT if self.irregular or self.survey.steep_drift else Rates.smooth(weak_order)
         )
 
-    def known_means(self, thorough: bool) -> Mapping[Expr, KnownMean]:
+    def known_means(self) -> dict[Expr, KnownMean]:
         rows = tuple(factor.shape.row for factor in self.factors)
-        return known_means(self.problem, self.system, rows, thorough)
+        return known_means(self.problem, self.system, rows)
 
     # The rest say, in words, what the Stratonovich form gets wrong with no NaN to give it away.
 

@@ -14,7 +14,7 @@ from itertools import product
 from math import log as ln
 
 import numpy as np
-from sympy import Add, Expr, Rational, S, Symbol, exp, factor_terms, log
+from sympy import Add, Expr, S, Symbol, cos, exp, factor_terms, log, sin
 
 from numerics.analysis.equations import Equations, Pairs, is_root, parts_of
 from numerics.analysis.events import AnyOf
@@ -31,8 +31,11 @@ from numerics.variance.barriers import WIENER, survivors_mean
 from numerics.variance.closed_forms import terminal_mean
 from numerics.variance.images import Clock, mean_by_images
 
-#: What V would come to if it grew as it does at the start.
-_TYPICAL = Symbol("@typical")
+#: 1 over a typical deviation of the state, or of its logarithm, at T.
+_FREQUENCY = Symbol("@frequency")
+#: The controls have these multiples of it, further apart where a payoff's transform is small. Eight
+#: or ten gained nothing on random Heston options, since what they leave is ever rarer spikes.
+_HARMONICS = (0.4, 1.2, 2.2, 3.6, 6.0, 10.0)
 _ZERO = Symbol("@zero")
 #: With less of the noise than this left to integrate, the kinks stay all but as sharp.
 _LEAST_SHARE = 0.01
@@ -247,7 +250,7 @@ def _restated(
     values |= {
         Symbol(f"@shared{i},{k}"): rho[i, k] for i, k in problem.correlated if {i, k} <= {*shared}
     }
-    values |= {_TYPICAL: left * problem.horizon, _ZERO: 0.0}
+    values |= {_FREQUENCY: (whole * problem.horizon) ** -0.5, _ZERO: 0.0}
     initial = list(problem.initial)
     initial[form.row] = ln(initial[form.row]) if form.geometric else initial[form.row]
     place = {j: k for k, j in enumerate(shared)}
@@ -268,17 +271,33 @@ def _restated(
 
 
 def _variances(problem: Problem, form: _Form, rest: Floats) -> tuple[float, float]:
-    """At the start and in a unit of time: of the noise that is left to integrate, and of all."""
-    start = {**problem.values, **dict(zip(problem.sde.states, problem.initial, strict=True))}
-    sigma = np.array([evaluate(e, start | {TIME: problem.horizon / 2}) for e in form.loadings])
+    """Typically and in a unit of time: of the noise that is left to integrate, and of all."""
+    sde, half = problem.sde, problem.horizon / 2
+    start = {**problem.values, **dict(zip(sde.states, problem.initial, strict=True)), TIME: half}
+    middle = dict(start)
+    for x, drift in zip(sde.states, sde.drift, strict=True):
+        if any(e.has(x) for e in form.loadings):  # one implicit step, which is stable
+            speed, nudge = evaluate(drift, start), 1e-6 * (abs(start[x]) or 1)
+            decay = (speed - evaluate(drift, start | {x: start[x] + nudge})) / nudge
+            middle[x] += speed * half / (1 + abs(decay) * half)
+    for point in (middle, start):
+        sigma = np.array([evaluate(e, point) for e in form.loadings])
+        if (whole := float(sigma @ np.array(problem.correlation) @ sigma)) > 0:
+            break
     own = sigma[list(form.own)]
-    return float(own @ rest @ own), float(sigma @ np.array(problem.correlation) @ sigma)
+    return float(own @ rest @ own), whole
 
 
 @lru_cache(maxsize=16)
 def _suggested(x: Symbol, geometric: bool) -> tuple[Expr, ...]:
-    """Bounded functions of V, and fractional moments of S. An affine model knows their means."""
-    fading = [exp(-rate * VARIANCE / _TYPICAL) for rate in (Rational(1, 4), 1, 4)]
-    powers = (Rational(1, 4), Rational(3, 4)) if geometric else ()
-    moments = [exp(p * x + (p * p - p) * VARIANCE / 2) for p in powers]
-    return *fading, *moments, *(exp(x + e.args[0]) for e in fading if geometric)
+    """The characteristic function of u given F and V, where u is the state or its logarithm.
+
+    A payoff's conditional mean is an integral of it over the frequency (Lewis 2001), so that a few
+    frequencies fit any payoff closely. An affine model knows their means. For a price it is
+    E[S^(1/2 + iω)], which has a finite variance in any model.
+    """
+    controls = []
+    for omega in (harmonic * _FREQUENCY for harmonic in _HARMONICS):
+        size = exp(int(geometric) * (x / 2 - VARIANCE / 8) - omega**2 * VARIANCE / 2)
+        controls += [size * cos(omega * x), size * sin(omega * x)]
+    return tuple(controls)

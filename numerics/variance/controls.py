@@ -7,7 +7,7 @@ the scheme has in the control becomes part of the bias that the run measures.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from math import ceil, log2
+from math import ceil, inf, log2
 
 import numpy as np
 from sympy import Expr, exp
@@ -21,13 +21,15 @@ from numerics.execution.sources import Controls, Source
 from numerics.problems.problem import martingales
 from numerics.variance.pilot import CONTROLS, Target, affordable_paths, features_of, plain_run
 
-#: A run whose spread is this many tolerances takes a tenth of a second, and repays more controls.
+#: A run whose spread is this many tolerances takes a tenth of a second, and repays a better fit.
 _LONG_RUN = 150
-#: Paths to fit the slopes: of the first few controls, and of many that are nearly collinear.
+#: Paths to fit the slopes, at first and for a long run.
 _PATHS, _MORE_PATHS = 2048, 16384
 #: A control that varies by less than this share of its size is constant but for rounding. Its
 #: slope would be arbitrary and huge, and would magnify the error of its known mean.
 _CONSTANT = 1e-6
+#: Combinations of the controls that vary by less than this share of their size are left out.
+_COLLINEAR = 1e-4
 #: Dynkin's controls have a bias of about this order, which must fall to this share of the
 #: tolerance, and they make a step this many times as dear.
 _ORDER, _BIAS_SHARE, _DEARER = 1.5, 0.3, 1.5
@@ -35,17 +37,21 @@ _ORDER, _BIAS_SHARE, _DEARER = 1.5, 0.3, 1.5
 _FINE, _SHORT_RUN = 128, 4e9
 
 
-def with_controls(model: Model, grid: Grid, seed: int, load: Loader, target: Target) -> Model:
-    """The model with control variates fitted on this grid, if any means are known."""
+def with_controls(
+    model: Model, grid: Grid, seed: int, load: Loader, target: Target
+) -> tuple[Model, float]:
+    """The model with control variates fitted on this grid, if any means are known; and the largest
+    deviation that they leave, in tolerances, or infinity if that was not measured."""
     if martingales(model.problem) and (found := _with_dynkins(model, grid, seed, load, target)):
-        return found
-    if not (means := _known_means(model, False))[0]:
-        return model
+        return found, inf
+    if not (means := _known_means(model))[0]:
+        return model, inf
     fitted, left = _fitted(model, means, load, grid, seed, _PATHS)
     spread = np.nan_to_num(left.std(1))
-    if (spread < _LONG_RUN * target(np.abs(np.nan_to_num(left.mean(1))), spread)).all():
-        return fitted
-    return _fitted(model, _known_means(model, True), load, grid, seed, _MORE_PATHS)[0]
+    excess = (spread / (target(np.abs(np.nan_to_num(left.mean(1))), spread) + 1e-300)).max()
+    if not excess < _LONG_RUN:
+        fitted = _fitted(model, means, load, grid, seed, _MORE_PATHS)[0]
+    return fitted, float(excess)
 
 
 def _with_dynkins(
@@ -75,16 +81,10 @@ def _with_dynkins(
     return fitted if controlled < uncontrolled else None
 
 
-def _known_means(model: Model, thorough: bool) -> list[Mapping[Expr, KnownMean]]:
+def _known_means(model: Model) -> list[Mapping[Expr, KnownMean]]:
     """Of the same controls, for the model and for each copy that its derivatives have."""
     copies = model.derivatives.copies if model.derivatives else ()
-    known = [
-        {
-            **own.method.known_means(thorough),
-            **geometric_controls(own.problem),
-        }
-        for own in (model, *copies)
-    ]
+    known = [own.method.known_means() | geometric_controls(own.problem) for own in (model, *copies)]
     common = [e for e in known[0] if all(e in own for own in known)]
     return [{e: own[e] for e in common} for own in known]
 
@@ -107,6 +107,7 @@ def _fitted(
     runs = [plain_run(own, seed, CONTROLS, count, exactly=True) for own in (plain, *source.bumped)]
     known = np.array([[mean.value for mean in own.values()] for own in means])
     heavy = np.array([mean.heavy for mean in means[0].values()])
+    reach = np.array([mean.reach for mean in means[0].values()])
     slopes = np.full((len(runs[0].payoffs), len(heavy)), np.nan)
     for c in np.flatnonzero(heavy & _has_heavy_tail(runs[0].controls[:, 0], known[0])).tolist():
         slopes[:, c] = _far_slopes(model, source, runs[0].record[0, :, 0, :32], c)
@@ -123,8 +124,8 @@ def _fitted(
         free = ~np.isfinite(own)
         rest = payoff - own[~free] @ controls[q][~free]
         own[free] = _least_squares(
-            rest[None], controls[q][free], sizes[q] * np.abs(known[0, free])
-        )[0]
+            rest, controls[q][free], sizes[q] * np.abs(known[0, free]), sizes[q] * reach[free]
+        )
         # Single precision hides the last bits, in which back ends and libraries differ.
         own[:] = np.nan_to_num(own.astype(np.float32), posinf=0, neginf=0)
         left[q] = payoff - own @ (controls[q] - centres[q, :, None])
@@ -136,15 +137,21 @@ def _fitted(
     return replace(model, controls=Controls(known[0], slopes)), left
 
 
-def _least_squares(payoffs: Floats, controls: Floats, sizes: Floats) -> Floats:
-    valid = np.isfinite(payoffs.sum(0) + controls.sum(0))
+def _least_squares(payoff: Floats, controls: Floats, sizes: Floats, reach: Floats) -> Floats:
+    """A control counts in units of its `reach`, if it has one. Otherwise one that is tiny on all
+    these paths would get a huge slope, and spoil the rare path on which it is not."""
+    valid = np.isfinite(payoff + controls.sum(0))
     if valid.sum() <= 64 or not len(controls):
-        return np.zeros((len(payoffs), len(controls)))
-    y, x = (rows[:, valid] - rows[:, valid][:, :1] for rows in (payoffs, controls))
-    y, x = y - y.mean(1, keepdims=True), x - x.mean(1, keepdims=True)
-    varies = x.std(1) > _CONSTANT * np.maximum(np.abs(controls[:, valid]).mean(1), sizes)
-    scale = np.where(varies, x.std(1), np.inf)
-    return np.asarray(np.linalg.lstsq((x / scale[:, None]).T, y.T, rcond=1e-4)[0].T / scale)
+        return np.zeros(len(controls))
+    rows = np.vstack([payoff, controls])
+    rows = rows if valid.all() else rows[:, valid]
+    magnitudes = np.maximum(np.abs(rows[1:]).mean(1), sizes)
+    rows -= rows[:, :1].copy()
+    rows -= rows.mean(1, keepdims=True)
+    deviations = np.sqrt(np.einsum("cp,cp->c", rows[1:], rows[1:]) / rows.shape[1])
+    scale = np.where(deviations > _CONSTANT * magnitudes, np.maximum(deviations, reach), np.inf)
+    found = np.linalg.lstsq((rows[1:] / scale[:, None]).T, rows[0], rcond=_COLLINEAR)[0]
+    return np.asarray(found / scale)
 
 
 def _has_heavy_tail(controls: Floats, means: Floats) -> Flags:

@@ -15,6 +15,9 @@ from verify.square_root import PHI, PSI, XI, SquareRootStep, V, Z, failing_condi
         ({"survival": 1 / PSI}, "exponential variance"),
         ({"surprise": Z}, "surprise"),
         ({"switch": Rational(5, 2)}, "switch"),
+        ({"integral": V * PHI}, "integral mean"),
+        ({"weight": PHI / 2}, "integral symmetry"),
+        ({"weight": PHI / 3}, "integral covariance"),
     ],
 )
 def test_a_spoilt_step_fails_the_condition_that_it_breaks(change, condition):

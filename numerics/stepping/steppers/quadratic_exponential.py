@@ -8,10 +8,23 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from numerics.analysis.formulas import Formulas
-from numerics.core.lanes import State, Value, normal_tail
+from numerics.core.lanes import Lanes, State, Value, normal_tail
 from numerics.stepping.fields import Butcher, Field
 from numerics.stepping.stepper import Step, Stepper
 from numerics.stepping.steppers.gaussian_flows import NinomiyaNinomiya
+
+#: Below this |k h|, two terms of a series are more accurate than the differences in φ and χ.
+_SLOW_DECAY = 1e-5
+
+
+def _decay_integrals(lanes: Lanes, k: Value, h: Value) -> State:
+    """φ = ∫exp(-k t) dt over the step, and χ = ∫φ dt."""
+    phi = lanes.call("divide", -lanes.call("expm1", -k * h), k)
+    slow = lanes.call("fabs", k * h) < _SLOW_DECAY
+    return [
+        lanes.where(slow, h * (1.0 - k * h / 2.0), phi),
+        lanes.where(slow, h * h * (0.5 - k * h / 6.0), lanes.call("divide", h - phi, k)),
+    ]
 
 
 @dataclass(frozen=True)
@@ -19,7 +32,8 @@ class SquareRootFactor:
     """A state with dv = (a - k v) dt + ξ √v dB. The formulas are those of `verify.square_root`.
 
     Nothing else affects v, so its whole path is drawn first. For each half step, ∫√v dB then
-    takes the place of the normal in `letter`, and the new v goes to `spare_letter`.
+    takes the place of the normal in `letter`. `spare_letter` gets the v at which the other states
+    take their step, and the v at the end.
     """
 
     row: int
@@ -27,46 +41,55 @@ class SquareRootFactor:
     spare_letter: int
     #: The other noises whose coefficients are all multiples of √v.
     timed_letters: tuple[int, ...]
+    #: Whether v is frozen at its average over the step, rather than at its value in the middle.
+    averaged: bool
     coefficients: Formulas
     moments: Formulas
     quadratic: Formulas
-    survival: Formulas
+    #: The mean of the exponential, which is 1 over its chance.
+    exponential: Formulas
     switch: float
     #: The field that ∫√v dB moves the other states along.
     carried: Field
     method: Butcher
 
     def _transition(self, step: Step, v: Value, z: Value, half: int) -> State:
-        """The new v and ∫√v dB."""
+        """The new v, ∫√v dB and ∫v dt."""
         lanes, h = step.lanes, 0.5 * step.length
         times = step.start + h, step.start + (0.5 + half) * h
         a, k, xi = self.coefficients(lanes, *step.parameters, *times)
-        phi = lanes.where(k * k > 0.0, lanes.call("divide", -lanes.call("expm1", -k * h), k), h)
-        mean, variance = self.moments(lanes, v, a, k, xi, phi)
+        mean, variance, integral, weight = self.moments(
+            lanes, v, a, k, xi, *_decay_integrals(lanes, k, h)
+        )
         psi = variance / (mean * mean + 1e-300)  # the mean is 0 once v has been absorbed
 
         def exponential() -> State:
-            (survival,) = self.survival(lanes, psi)
-            tail = normal_tail(lanes, z)
-            ratio = lanes.call("maximum", lanes.call("log", survival / tail), 0.0) / survival
+            (size,) = self.exponential(lanes, psi)
+            excess = -lanes.call("log", size * normal_tail(lanes, z))
+            ratio = size * lanes.call("maximum", excess, 0.0)
             return ratio, (ratio - 1.0) / lanes.call("sqrt", psi)
 
         usual = self.quadratic(lanes, psi, z)
         ratio, surprise = lanes.rarely(psi > self.switch, exponential, usual)
         # ∫√v dB is the surprise in v, scaled to its variance E∫v dt. Unlike solving the equation
-        # of v for it, this does not divide by ξ.
-        return mean * ratio, surprise * lanes.call("sqrt", 0.5 * h * (v + mean))
+        # of v for it, this does not divide by ξ, and stays right however fast v reverts.
+        martingale = surprise * lanes.call("sqrt", integral)
+        return mean * ratio, martingale, integral + weight * (mean * ratio - mean)
 
     def draw(self, step_at: Callable[[Value], Step], steps: Value, start: Value) -> None:
         lanes = step_at(0).lanes
 
         def advance(k: Value, state: State) -> State:
-            step, (v, total) = step_at(k), state
+            step, (v, total), integral = step_at(k), state, 0.0
             halves = [step.half_normal(self.letter, half) for half in (0, 1)]
             for half, z in enumerate(halves):
-                v, martingale = self._transition(step, v, z, half)
+                v, martingale, part = self._transition(step, v, z, half)
+                integral += part
                 step.replace(self.letter, half, martingale)
                 step.replace(self.spare_letter, half, v)
+            if self.averaged:  # which is negative only by rounding, or near 0 if k < 0
+                average = lanes.call("maximum", integral * (1.0 / step.length), 0.0)
+                step.replace(self.spare_letter, 0, average)
             return v, total + self._variance(step)
 
         _, total = lanes.repeat(steps, advance, [start, 0.0])

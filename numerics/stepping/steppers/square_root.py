@@ -5,7 +5,7 @@ from functools import lru_cache
 from math import sqrt
 
 import numpy as np
-from sympy import Add, Integer, Symbol
+from sympy import Add, Integer, Symbol, factor_terms
 
 from freelie import InputError
 from numerics.analysis.equations import MIDDLE, Equations
@@ -165,6 +165,26 @@ def _scaled_noises(
     return moved, scaled
 
 
+def _only_scales_time(rest: Equations, v: Symbol, timed: tuple[int, ...]) -> bool:
+    """Whether v is the speed of a motion of the other states, or of their logarithms, that has
+    constant coefficients.
+
+    The generator is then L + v M, and M commutes with the flow that ∫√v dB drives. So the step
+    keeps its order if v is frozen at its average, which follows a spiky path far better than its
+    value in the middle. In any other case the average would lower the order to 1.
+    """
+    for x, drift, entries in zip(rest.states, rest.drift, rest.diffusion, strict=True):
+        noises = [j for j, entry in enumerate(entries) if entry.has(v)]
+        if not (noises or drift.has(v)):
+            continue
+        if not ({*noises} <= {*timed} and drift.is_polynomial(v)):
+            return False
+        slopes = [drift.diff(v), *(over_root(entries[j], v) for j in noises)]
+        if all(any(rest.moves(factor_terms(e) / unit) for e in slopes) for unit in (1, x)):
+            return False
+    return True
+
+
 @lru_cache(maxsize=64)
 def _splitting(
     equations: Equations,
@@ -204,10 +224,13 @@ def _splitting(
                 letter,
                 letter + len(shapes),
                 timed[letter - equations.noises],
+                _only_scales_time(rest, states[shape.row], timed[letter - equations.noises]),
                 Formulas.of([*parameters, MIDDLE, TIME], [shape.a, shape.k, xi]),
-                Formulas.of(step.coefficients, [step.mean, step.variance]),
+                Formulas.of(
+                    step.coefficients, [step.mean, step.variance, step.integral, step.weight]
+                ),
                 Formulas.of([step.psi, step.z], step.quadratic_branch),
-                Formulas.of([step.psi], [step.survival]),
+                Formulas.of([step.psi], [1 / step.survival]),
                 float(step.switch),
                 Field.of([carried], states, parameters, logarithms=True),
                 method,

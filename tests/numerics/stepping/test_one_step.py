@@ -53,8 +53,21 @@ def test_a_step_agrees_with_the_generator_to_its_order(sde, paths, scheme):
     assert local_order(paths, problem, scheme, order) > order + 0.85
 
 
-def test_a_heston_step_agrees_with_the_generator(sde, paths):
-    equations = {"dS": "0.1*S*dt + sqrt(v)*S*dW1", "dv": "2*(1 - v)*dt + 0.8*sqrt(v)*dW2"}
+@pytest.mark.parametrize(
+    "price",
+    [
+        "0.1*S*dt + sqrt(v)*S*dW1",
+        "(1 - S + (1 + t)*v)*dt + sqrt(v)*dW1",
+        # With v frozen at its average, each of these would have order 1.
+        "sqrt(v)*(1 + S^2)*dW1",
+        "v*S*dt + sqrt(v)*dW1",
+        "v^2*dt + sqrt(v)*dW1",
+        "sqrt(v)*dt + sqrt(v)*dW1",
+        "sqrt(v)*dW1 + (sqrt(v) + 1)*dW3",
+    ],
+)
+def test_a_step_with_a_square_root_state_agrees_with_the_generator(sde, paths, price):
+    equations = {"dS": price, "dv": "2*(1 - v)*dt + 0.8*sqrt(v)*dW2"}
     problem = sde("S^2*v", **equations, S=1, v=0.5, correlation=RHO)
     assert local_order(paths, problem, "qe", 2) > 2.85
 

@@ -106,8 +106,17 @@ def test_two_variances_and_the_logarithm_of_the_price(sde):
 
 
 def test_the_step_has_order_two_where_the_variance_reaches_zero():
-    errors = [simulate("heston", steps=n, paths=2**19)["call"].value - CALL for n in (2, 4)]
-    assert np.log2(errors[0] / errors[1]) == pytest.approx(2, abs=0.35)
+    errors = [simulate("heston", steps=n, paths=2**19)["call"].value - CALL for n in (1, 3)]
+    assert np.log(errors[0] / errors[1]) / np.log(3) == pytest.approx(2, abs=0.35)
+
+
+def test_long_steps_follow_a_spiky_variance(sde):
+    """Andersen's third case. Frozen in the middle of each step, v would leave a bias of 0.17."""
+    parameters = {"k": 1, "m": 0.09, "xi": 1, "rho": -0.3}
+    written = {"dS": PRICE, "dv": VARIANCE, "correlation": CORRELATED}
+    problem = sde("min(S, 100)", S=100, v=0.09, T=5, parameters=parameters, **written)
+    truth = 100 - lewis_call(lambda u: heston_function(u, 0.09, *parameters.values(), 5), 100)
+    assert simulate(problem, steps=12, paths=2**19)["f"].value == pytest.approx(truth, abs=0.04)
 
 
 @pytest.mark.parametrize(("sigma", "T"), [(0.15, 5), (1.0, 10)])

@@ -76,7 +76,7 @@ def test_the_means_agree_with_simulation_for_two_factors(sde, payoff):
     average, g = ("mean(S)", "exp(mean(log(S)))") if payoff == CALL else ("sum(S)", None)
     g, strike = (g, 100) if g else ("6*exp(mean(log(S)))", 560)
     written = {"a": average, "g": g, "capped": f"min({g}, {strike})"}
-    result = simulate(problem.with_expectations(written), steps=24, paths=2**15)
+    result = simulate(problem.with_expectations(written), steps=24, paths=2**16)
     for name, mean in zip(written, geometric_controls(problem).values(), strict=True):
         assert abs(result[name].value - mean.value) < 4 * result[name].standard_error < strike / 1e3
 
