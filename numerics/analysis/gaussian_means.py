@@ -75,12 +75,13 @@ def deviation_of(variance: Expr) -> Expr:
 
 
 def chance_between(a: Expr | None, b: Expr | None) -> Expr:
-    """Φ(b) - Φ(a), in a form that cancels in neither tail. None is no limit."""
+    """Φ(b) - Φ(a), in a form that cancels in neither tail and is 0 if a = b. None is no limit."""
     if a is None:
         return S.One if b is None else NormalTail(-b)
     if b is None:
         return NormalTail(a)
-    return NormalTail(a) * NormalTail(-b) - NormalTail(-a) * NormalTail(b)
+    above, below = NormalTail(a) - NormalTail(b), NormalTail(-b) - NormalTail(-a)
+    return above * NormalTail(-b) + below * NormalTail(b)
 
 
 def mean_between(

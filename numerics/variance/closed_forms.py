@@ -11,19 +11,30 @@ from sympy import Add, Expr, Integer, S, Symbol, exp
 from numerics.analysis.gaussian_means import VARIANCE, Term, U, mean_between, terms_of
 from numerics.analysis.pieces import Pieces, pieces_of
 from numerics.problems.problem import Problem
-from numerics.problems.symbols import HORIZON, TIME, PathFunctional, evaluate
+from numerics.problems.symbols import HORIZON, TIME, Larger, PathFunctional, Smaller, evaluate
+
+#: A lower and an upper limit, in that order. None is no limit.
+Window = tuple[Expr | None, Expr | None]
 
 
 def terminal_mean(
-    problem: Problem, x: Symbol, geometric: bool, payoff: Expr, label: int | str
+    problem: Problem,
+    x: Symbol,
+    geometric: bool,
+    payoff: Expr,
+    label: int | str,
+    window: Window = (None, None),
 ) -> tuple[Expr, dict[Symbol, float]] | None:
-    """The mean, and the values of the parameters that it adds, whose names end in `label`."""
+    """The mean, and the values of the parameters that it adds, whose names end in `label`.
+
+    The payoff counts as 0 while u, the state or its logarithm, is outside the `window`.
+    """
     if payoff.has(PathFunctional) or not (read := _in_u(problem.sde.states, x, geometric, payoff)):
         return None
     if not (found := _thresholds(read[1], problem.values)):
         return None
     limits = {Symbol(f"@limit{i},{label}"): limit for i, limit in enumerate(found[0])}
-    mean = _conditional_mean(x, geometric, read[0], tuple(limits), found[1])
+    mean = _conditional_mean(x, geometric, read[0], tuple(limits), found[1], window)
     return None if mean is None else (mean, limits)
 
 
@@ -65,10 +76,14 @@ def _conditional_mean(
     pieces: Pieces,
     limits: tuple[Symbol, ...],
     cases: tuple[tuple[bool, ...], ...],
+    window: Window,
 ) -> Expr | None:
     """`cases` has the signs of the edges in each interval between the limits."""
     mean, total = x - VARIANCE / 2 if geometric else x, S.Zero
-    for signs, (low, high) in zip(cases, pairwise([None, *limits, None]), strict=True):
+    least, most = window
+    ends = [limit if least is None else Larger(limit, least) for limit in limits]
+    ends = [end if most is None else Smaller(end, most) for end in ends]
+    for signs, (low, high) in zip(cases, pairwise([least, *ends, most]), strict=True):
         values = {
             symbol: Integer(sign) for (symbol, _), sign in zip(pieces.signs, signs, strict=True)
         }

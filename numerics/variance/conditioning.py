@@ -26,8 +26,8 @@ from numerics.core.lanes import ARRAYS
 from numerics.problems.equations import SDE
 from numerics.problems.laws import in_normals
 from numerics.problems.problem import Problem, restated
-from numerics.problems.symbols import TIME, evaluate
-from numerics.variance.barriers import WIENER, survivors_mean
+from numerics.problems.symbols import TIME, NormalQuantile, evaluate
+from numerics.variance.barriers import WIENER, mean_with_barrier
 from numerics.variance.closed_forms import terminal_mean
 from numerics.variance.images import Clock, mean_by_images
 
@@ -176,15 +176,18 @@ def conditioned(problem: Problem, *, moving: bool = False) -> tuple[Problem, str
             continue
         watched = any(e.has(AnyOf) for e in payoffs)
         clock = _clock(problem, form, moving) if watched else None
+        variance = _variances(problem, form)[1] * problem.horizon if problem.dates else 0.0
         means = [
             terminal_mean(problem, x, form.geometric, e, payoffs.index(e))
-            or survivors_mean(problem, x, form.geometric, e, payoffs.index(e))
+            or mean_with_barrier(problem, x, form.geometric, variance, e, payoffs.index(e))
             or (clock and mean_by_images(problem, x, form.geometric, clock, e, payoffs.index(e)))
             for e in payoffs
         ]
         if all(means) and (found := _restated(problem, form, [mean for mean in means if mean])):
-            how = "date by date" if WIENER in found.sde.states else "in closed form"
-            return found, f"{how}, over the noise of {x.name} alone"
+            stepped = any(mean.has(NormalQuantile) for mean, _ in filter(None, means))
+            how = "date by date" if stepped else "in closed form"
+            given = ", given its bridge" * (WIENER in found.sde.states and not stepped)
+            return found, f"{how}, over the noise of {x.name} alone{given}"
     return None
 
 
@@ -199,7 +202,7 @@ def _clock(problem: Problem, form: _Form, moving: bool) -> Clock | None:
     if any(moving or problem.correlation[i][j] for i, j in linked):
         return None
     steady = not any(e.has(*sde.states, TIME) for e in (form.drift, *form.loadings))
-    rate = _variances(problem, form, np.zeros((len(form.own),) * 2))[1]
+    rate = _variances(problem, form)[1]
     if form.drift.free_symbols <= numbers.keys() and evaluate(form.drift, numbers) == 0:
         drift = 0.0
     elif steady and rate > 0:
@@ -270,7 +273,7 @@ def _restated(
     )
 
 
-def _variances(problem: Problem, form: _Form, rest: Floats) -> tuple[float, float]:
+def _variances(problem: Problem, form: _Form, rest: Floats | None = None) -> tuple[float, float]:
     """Typically and in a unit of time: of the noise that is left to integrate, and of all."""
     sde, half = problem.sde, problem.horizon / 2
     start = {**problem.values, **dict(zip(sde.states, problem.initial, strict=True)), TIME: half}
@@ -285,7 +288,7 @@ def _variances(problem: Problem, form: _Form, rest: Floats) -> tuple[float, floa
         if (whole := float(sigma @ np.array(problem.correlation) @ sigma)) > 0:
             break
     own = sigma[list(form.own)]
-    return float(own @ rest @ own), whole
+    return 0.0 if rest is None else float(own @ rest @ own), whole
 
 
 @lru_cache(maxsize=16)

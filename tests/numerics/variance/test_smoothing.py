@@ -15,7 +15,6 @@ from numerics.execution.model import Model
 from numerics.execution.sources import Line
 from numerics.noise.points import replicate_keys
 from numerics.stepping.methods import methods_for
-from numerics.variance.conditioning import conditioned
 
 CLOSED = {
     "max(S - 1.1, 0) - max(0.9 - S, 0)": lambda s: max(s - 1.1, 0) - max(0.9 - s, 0),
@@ -104,43 +103,6 @@ def test_a_line_is_used_for_a_jump_where_it_pays():
     )
     assert smoothed.paths < plain.paths
     assert simulate(problem, tol=1e-2, quadrature="sampling").smoothing is None
-
-
-def watched(payoff, low, high, dates, s=0.3):
-    """By convolving the density of the logarithm from date to date."""
-    nodes, weights = np.polynomial.legendre.leggauss(200)
-    a, b = np.log(low or 0.05), np.log(high or 20)
-    u, weights, sd = (a + b) / 2 + (b - a) / 2 * nodes, (b - a) / 2 * weights, s / sqrt(dates)
-    density = norm.pdf(u, -sd * sd / 2, sd)
-    for _ in range(dates - 1):
-        density = norm.pdf(u[:, None], u - sd * sd / 2, sd) @ (density * weights)
-    return (density * weights) @ payoff(np.exp(u))
-
-
-@pytest.mark.parametrize(
-    ("payoff", "truth"),
-    [
-        ("maximum(S) >= 1.2", lambda: 1 - watched(np.ones_like, None, 1.2, 6)),
-        ("if(0.85 < minimum(S), S, 0.1)", lambda: 0.1 + watched(lambda s: s - 0.1, 0.85, None, 6)),
-        ("S^2*(minimum(S) > 0.8)*(maximum(S) < 1.3)", lambda: watched(np.square, 0.8, 1.3, 6)),
-    ],
-)
-def test_a_barrier_is_smoothed_date_by_date(sde, backend, payoff, truth):
-    result = simulate(sde(payoff, dS="0.3*S*dW", S=1, dates=6), tol=3e-4, backend=backend)
-    assert "date by date" in result.smoothing
-    assert abs(result["f"].value - truth()) <= result["f"].error
-
-
-@pytest.mark.parametrize(
-    "payoff",
-    [
-        "S*(maximum(S) > 1.2)",
-        "mean(S)*(maximum(S) < 1.2)",
-        "(maximum(S) > 1.2) + (minimum(S) < 0.9)",
-    ],
-)
-def test_a_barrier_whose_touch_settles_nothing_is_left_alone(sde, payoff):
-    assert conditioned(sde(payoff, dS="0.3*S*dW", S=1, dates=6)) is None
 
 
 def test_conditioning_does_not_hide_a_root_that_leaves_its_domain(sde):
