@@ -20,7 +20,7 @@ from numerics.analysis.features import STEEP, Features
 from numerics.analysis.scouts import PATHS, Scouts
 from numerics.analysis.singularities import singularities_of
 from numerics.analysis.switches import crossings_of
-from numerics.core.arrays import Floats
+from numerics.core.arrays import Flags, Floats
 from numerics.core.grid import Grid
 
 #: Jacobians are computed for at most this many states of all paths together.
@@ -184,11 +184,21 @@ class _Scout:
             return False
         states = states[..., :: 1 + count * states.shape[-1] // _AFFORDABLE]
         jacobians = np.moveaxis(self._slopes(times, states)[:count], 0, -2)
-        growth = np.linalg.eigvals(jacobians).real.max(-1)
         speed = np.linalg.norm(self.system.at(self.equations.drift, times[:, None], states), axis=0)
-        scatter = np.linalg.norm([_range(x) for x in states])
-        at_rest = np.where(speed < growth * scatter / 4, growth, 0).max()
-        return bool(self.system.horizon * min(at_rest, np.ptp(growth, 1).max()) > _RIDGE)
+        scatter, horizon = np.linalg.norm([_range(x) for x in states]), self.system.horizon
+
+        def growth(where: Flags) -> Floats:
+            return np.asarray(np.linalg.eigvals(jacobians[where]).real.max(-1))
+
+        # No eigenvalue exceeds the norm, which spares most points the far dearer eigenvalues.
+        norms = np.sqrt((jacobians**2).sum((-2, -1)))
+        slow = (speed < norms * scatter / 4) & (horizon * norms > _RIDGE)
+        rates = growth(slow)
+        if not ((speed[slow] < rates * scatter / 4) & (horizon * rates > _RIDGE)).any():
+            return False
+        return bool(
+            horizon * np.ptp(growth(np.ones_like(slow)).reshape(norms.shape), 1).max() > _RIDGE
+        )
 
     def rates(self, times: Floats, states: Floats) -> tuple[float, float]:
         """T times the fastest rate on a typical path: of the drift, and the square of a noise's."""
@@ -202,6 +212,6 @@ class _Scout:
             for k, (i, _) in enumerate(self.entries)
             if not any(root.has(symbols[i]) for root in roots)
         ]
-        fastest = (np.median(rate, -1).max() for rate in (drift, np.max([0 * drift, *own], 0)))
+        fastest = np.median([drift, np.max([0 * drift, *own], 0)], -1).max(1)
         first, second = (float(min(self.system.horizon * rate, 1e18)) for rate in fastest)
         return first, second

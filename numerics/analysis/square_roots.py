@@ -149,7 +149,7 @@ def factors_of(problem: Problem, equations: Equations) -> tuple[Equations, list[
             continue
         weights = w[:, variance.argmax()] / np.sqrt(variance.max())
         beta = correlation @ weights
-        if np.allclose(beta @ w, np.sqrt(variance), rtol=1e-12, atol=0):
+        if (np.abs(beta @ w - np.sqrt(variance)) <= 1e-12 * np.sqrt(variance)).all():
             feller = np.min(2 * a[variance > 0] / variance[variance > 0])
             decay = max(float(k.mean()) * problem.horizon, 0.0)
             level = (problem.initial[shape.row] + a.mean() * problem.horizon / 2) / (1 + decay / 2)

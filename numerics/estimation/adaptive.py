@@ -200,6 +200,8 @@ class Sampling:
 
         Truncation then hides that the SDE itself leaves the domain of its coefficients.
         """
+        if not self.model.method.truncates:
+            return False
         points = self.levels[-1].points
         coarse, fine = (self.levels[k].tally.diagnostic(DEPTH, points) / points for k in (-3, -1))
         excess = fine - _OVERSHOOT_KEPT * coarse

@@ -24,6 +24,8 @@ _LITTLE_NOISE = 0.1
 #: By what twice the points divide a variance. It is hopeful (2 for random points, 4 to 8 for
 #: Sobol's on smooth payoffs), since falling short costs only another analysis.
 _HOPED_GAIN = 3.5
+#: The same for a level that only checks. Its differences are fine detail, and its points are few.
+_CHECK_GAIN = 2.3
 #: No level grows by more than this between analyses, since its variance is then a guess.
 _MOST_GROWTH = 16
 #: Operations that take some tens of milliseconds, and may always be added at once.
@@ -93,7 +95,7 @@ class InterimAnalysis:
         # Poorly coupled levels are best kept at the same points, where their noise cancels.
         in_value = np.asarray(plan.sampling_bound.noise[:, self.unmet].any(1))
         tied = [in_value[k] and not coupling_pays(levels, k) for k in range(1, len(levels))]
-        wanted = points.copy()
+        wanted, hoped = points.copy(), np.where(in_value, _HOPED_GAIN, _CHECK_GAIN)[:, None]
         while True:
             # Doubling a level doubles the coarser ones that it would overtake.
             moved = np.tri(len(points), dtype=bool) & (wanted == wanted[:, None])
@@ -102,7 +104,7 @@ class InterimAnalysis:
             gain[:-1][tied & (wanted[:-1] == wanted[1:])] = -1
             choice = moved[np.argmax(gain)]
             wanted[choice] *= 2
-            shares[choice] /= _HOPED_GAIN
+            shares[choice] /= hoped[choice]
             enough = shares.sum(0).max() <= 1 or (wanted >= _MOST_GROWTH * points).any()
             if enough or costs @ (wanted - points) > allowance:
                 return [int(n) for n in wanted]

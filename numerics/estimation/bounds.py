@@ -12,7 +12,8 @@ No bias is taken to be below the floor that `numerics.variance.resolution` finds
 what a sample of this size cannot be trusted to have seen, are added to each.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -69,15 +70,15 @@ class Assessment:
     def bounds(self) -> tuple[Bound, ...]:
         return self.sampling_bound, self.bias_bound, self.check_bound
 
-    @property
+    @cached_property
     def error(self) -> Floats:
-        return np.asarray(np.max([bound.total for bound in self.bounds], 0))
+        return reduce(np.maximum, (bound.total for bound in self.bounds))
 
     def where(self, use: Flags, otherwise: "Assessment") -> "Assessment":
         """This assessment for some payoffs, and another for the rest."""
         if use.all() or not use.any():
             return self if use.all() else otherwise
-        pairs = zip(vars(self).values(), vars(otherwise).values(), strict=True)
+        pairs = ((getattr(self, own.name), getattr(otherwise, own.name)) for own in fields(self))
         mixed: list[Any] = [
             a.where(use, b) if isinstance(a, Bound) else np.where(use, a, b) for a, b in pairs
         ]
@@ -163,7 +164,7 @@ class Estimates:
     def _bound(self, fixed: Floats, margin: Floats, weights: Floats, tail: Floats) -> Bound:
         """fixed + margin, with margin² shared among the levels as their variances are."""
         hierarchy = self.hierarchy
-        noise = weights**2 * sum(hierarchy.variances)
+        noise = weights**2 * hierarchy.variance
         noise *= margin**2 / np.maximum(noise.sum(0), 1e-300)
         noise[0] += (_TAIL_MARGIN * tail) ** 2
-        return Bound(fixed + hierarchy.scarcity + hierarchy.missed + hierarchy.rounding, noise)
+        return Bound(fixed + hierarchy.allowances, noise)

@@ -50,7 +50,7 @@ class Level:
 def _variance(samples: Floats) -> Floats:
     """Of the mean over the replicates."""
     deviations = samples - samples.sum(-1, keepdims=True) / REPLICATES
-    return np.asarray((deviations**2).sum(-1) / (REPLICATES * (REPLICATES - 1)))
+    return np.asarray((deviations * deviations).sum(-1) / (REPLICATES * (REPLICATES - 1)))
 
 
 def level_term(levels: list[Level], k: int, points: int) -> Floats:
@@ -133,6 +133,15 @@ class Hierarchy:
         for k, unseen in ((0, first), (-1, whole - first)):
             least[k] = np.maximum(least[k], measured[k] + unseen)
         return measured, np.maximum(least - measured, 0)
+
+    @cached_property
+    def variance(self) -> Floats:
+        return np.asarray(sum(self.variances))
+
+    @cached_property
+    def allowances(self) -> Floats:
+        """What is added to every bound."""
+        return self.scarcity + self.missed + self.rounding
 
     @cached_property
     def tail(self) -> Floats:

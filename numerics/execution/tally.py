@@ -63,6 +63,7 @@ class Tally:
         self.centre = centre
         self._statistics = np.zeros((6, len(centre), replicates, len(_ENDS)))
         self._diagnostics: dict[str, Floats] = {}
+        self.paths = 0
 
     @property
     def summary(self) -> Callable[[Outcome, Block], Part]:
@@ -77,6 +78,7 @@ class Tally:
         ]
         for name, sums in part.diagnostics.items():
             self._diagnostics.setdefault(name, np.zeros(self._statistics.shape[2:]))[place] += sums
+        self.paths += int(part.statistics[_COUNT, 0].sum() + part.statistics[_INVALID, 0].sum())
         own = self._statistics[place]
         own[:_LARGEST] += part.statistics[:_LARGEST]
         np.maximum(own[_LARGEST:], part.statistics[_LARGEST:], out=own[_LARGEST:])
@@ -108,10 +110,6 @@ class Tally:
             mean = sums.sum(-1, keepdims=True) / total
             shares = (sums - counts * mean) / total * np.sqrt(used / (used - 1.0))
         return self.centre + mean[:, 0], np.where(used > 1, shares, np.nan)
-
-    @property
-    def paths(self) -> int:
-        return int(self._statistics[[_COUNT, _INVALID], 0].sum())
 
     @property
     def invalid(self) -> Floats:

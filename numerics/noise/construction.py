@@ -98,7 +98,9 @@ def construct(
         read = np.count_nonzero((leading < first.steps * layout.width) | (leading >= first_once))
         matrix = np.vstack([rotation[:read], np.eye(1, turned, column)])
         matrix[:read, column] *= widening
-        maps.insert(0, LinearMaps(matrix, leading[None], np.append(leading[:read], last)[None]))
+        maps = _folded(
+            LinearMaps(matrix, leading[None], np.append(leading[:read], last)[None]), maps
+        )
 
     stages = [(0, 0, 0), (len(rows), len(maps), len(slots))]
     for part in later:
@@ -117,6 +119,20 @@ def construct(
         first_once,
         np.array(stages, np.int64),
     )
+
+
+def _folded(first: LinearMaps, later: list[LinearMaps]) -> list[LinearMaps]:
+    """All the maps, of which those that only mix the results of the first are part of its matrix."""
+    places = np.full(first.outputs.max() + 1, -1)
+    places[first.outputs[0]] = np.arange(len(first.matrix))
+    matrix, count = first.matrix.copy(), 0
+    for maps in later:
+        inputs, outputs = places[maps.inputs], places[maps.outputs]
+        if min(inputs.min(), outputs.min()) < 0:
+            break
+        matrix[outputs] = np.einsum("oi,bip->bop", maps.matrix, matrix[inputs])
+        count += 1
+    return [replace(first, matrix=matrix), *later[count:]]
 
 
 def _coordinates(slots: Integers, layout: Layout, coins: int | None) -> tuple[Integers, Integers]:

@@ -65,7 +65,7 @@ def _without_cross_terms(
     own = rest.T @ gradients
     own -= own.mean(-1, keepdims=True)
     centred = points - points.mean(-1, keepdims=True)
-    slopes = own @ np.linalg.pinv(centred)
+    slopes = own @ np.linalg.solve(centred @ centred.T, centred).T
     explained = ((slopes @ centred) ** 2).sum((1, 2)) / ((own**2).sum((1, 2)) + 1e-12)
     if explained.max() < 0.6:
         return rotation

@@ -48,6 +48,7 @@ class NinomiyaNinomiya(Stepper):
         return len(self.scheme.c) * (self.field.cost(self.method) + mixing)
 
 
+@lru_cache(maxsize=16)
 def aligned(scheme: GaussianFlows) -> GaussianFlows:
     """The same scheme, with a factor of R whose kth normal is nearest to Legendre coefficient k."""
     c, factor = np.array(scheme.c), np.array(scheme.factor)
