@@ -25,6 +25,9 @@ from numerics.problems.symbols import At, Choose, DateMean, DateSum, Larger, Pat
 
 #: A bound on the relative error of these means.
 ACCURACY = 1e-10
+#: The same for the characteristic function, relative to its greatest size. Its terms have large
+#: slopes that cancel, so the general bound would rule out tight tolerances.
+_WAVE_ACCURACY = 2e-12
 _MOST = 20
 _BOUNDED = (sin, cos, tanh, atan, erf, Lookup)
 
@@ -151,6 +154,10 @@ class KnownMean(NamedTuple):
     heavy: bool
     #: A size that it can reach on rare paths, although it may be far smaller on all of a small run.
     reach: float = 0.0
+
+    @property
+    def error(self) -> float:
+        return _WAVE_ACCURACY * self.reach or ACCURACY * abs(self.value)
 
 
 class _AffineModel:

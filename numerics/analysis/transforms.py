@@ -79,7 +79,7 @@ class Transform:
         def rate(_: float, flat: Complexes) -> Complexes:
             return self._rate(flat.reshape(u.shape)).ravel()
 
-        found = solve_ivp(rate, (0, self.horizon), u.ravel(), "DOP853", rtol=1e-12, atol=1e-13)
+        found = solve_ivp(rate, (0, self.horizon), u.ravel(), "DOP853", rtol=1e-13, atol=1e-14)
         if found.success:
             return np.asarray(found.y[:, -1].reshape(u.shape))
         # One that explodes takes all with it.

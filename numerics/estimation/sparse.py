@@ -16,8 +16,10 @@ from numerics.estimation.sparse_levels import NEGLIGIBLE_WORK, SparseLevel, Stra
 from numerics.execution.model import Model, same_knots
 from numerics.execution.sources import Line, Source
 from numerics.noise.hermite_blocks import points_in
+from numerics.problems.problem import suggested_controls
 from numerics.stepping.method import Method
 from numerics.variance.alignment import Alignment, alignment_of
+from numerics.variance.controls import with_controls
 from numerics.variance.pilot import PILOT, ROUNDING, plain_run
 
 #: The second derivatives that align the coordinates cost half the square of their number.
@@ -295,6 +297,13 @@ class SparseRun:
         easy = (self.spread < (_ABRUPT_EASY if self.abrupt else _EASY) * self.target).all()
         if easy and not (self.forced or found.steep):
             raise UnsuitedError("they reach this tolerance at once")
+        if suggested_controls(self.plain.problem) and not self.forced:
+            run, grid = self.run, self.plain.method.coarsest.halved(2)
+            _, left = with_controls(
+                self.plain, grid, run.settings.seed, run.source, run.settings.target
+            )
+            if left < _EASY:
+                raise UnsuitedError("control variates leave them little to do")
 
     def _choose_line(self, level: SparseLevel) -> None:
         """Give the model and this level the line with the fewest nodes that are enough."""

@@ -30,6 +30,8 @@ class Controls:
     means: Floats
     #: By payoff and control.
     slopes: Floats
+    #: A bound on the error of each mean.
+    errors: Floats
 
     def apply(self, payoffs: Floats, controls: Floats) -> None:
         payoffs -= np.einsum("qc,crp->qrp", self.slopes, controls - self.means[:, None, None])

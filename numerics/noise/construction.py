@@ -122,7 +122,7 @@ def construct(
 
 
 def _folded(first: LinearMaps, later: list[LinearMaps]) -> list[LinearMaps]:
-    """All the maps, of which those that only mix the results of the first are part of its matrix."""
+    """The same maps, with those that only mix the results of the first made part of it."""
     places = np.full(first.outputs.max() + 1, -1)
     places[first.outputs[0]] = np.arange(len(first.matrix))
     matrix, count = first.matrix.copy(), 0

@@ -1,6 +1,7 @@
 """Which way to step a problem."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from freelie import InputError
@@ -51,11 +52,17 @@ def methods_for(
         own = isinstance(scheme, str) and any(f.name == scheme.casefold() for f in FAMILIES)
         wanted = scheme.casefold() if own else verified_scheme(scheme)
         method = next(found for f in FAMILIES if (found := f.asked_for(situation, wanted)))
-        yield with_events(method, situation).doubted(situation.lost_mass)
+        yield _completed(method, situation)
         return
     obstacle = ""
     for family in FAMILIES:
         offer = family.offer(situation, obstacle)
         if isinstance(offer, Method):
-            yield with_events(offer, situation).doubted(situation.lost_mass)
+            yield _completed(offer, situation)
         obstacle = LEFT_THE_DOMAIN if isinstance(offer, Method) else offer
+
+
+def _completed(method: Method, situation: Situation) -> Method:
+    """With all that does not depend on the family."""
+    method = replace(with_events(method, situation), known_means=situation.known_means)
+    return method.doubted(situation.lost_mass)

@@ -44,7 +44,9 @@ def with_controls(
     deviation that they leave, in tolerances, or infinity if that was not measured."""
     if martingales(model.problem) and (found := _with_dynkins(model, grid, seed, load, target)):
         return found, inf
-    if not (means := _known_means(model))[0]:
+    if not (model.method.layout.independent or model.method.layout.once):
+        return model, inf  # there is no variance, and the known means would only add their error
+    if not ((means := _known_means(model))[0] and _may_gain(model, means[0], load, grid, seed)):
         return model, inf
     fitted, left = _fitted(model, means, load, grid, seed, _PATHS)
     spread = np.nan_to_num(left.std(1))
@@ -52,6 +54,21 @@ def with_controls(
     if not excess < _LONG_RUN:
         fitted = _fitted(model, means, load, grid, seed, _MORE_PATHS)[0]
     return fitted, float(excess)
+
+
+def _may_gain(
+    model: Model, means: Mapping[Expr, KnownMean], load: Loader, grid: Grid, seed: int
+) -> bool:
+    """On smooth paths, Sobol points integrate a state at least as well as the payoff. Then only a
+    heavy tail is worth taking away, or the close fit that the characteristic function gives."""
+    if not model.method.smooth or any(mean.reach for mean in means.values()):
+        return True
+    if not (heavy := [e for e, mean in means.items() if mean.heavy]):
+        return False
+    source = load(replace(model, companions=tuple(means), controls=None, derivatives=None), grid)
+    controls = plain_run(source, seed, CONTROLS, _PATHS).controls[:, 0]
+    tailed = _has_heavy_tail(controls, np.array([mean.value for mean in means.values()]))
+    return any(seen and e in heavy for e, seen in zip(means, tailed, strict=True))
 
 
 def _with_dynkins(
@@ -130,11 +147,12 @@ def _fitted(
         own[:] = np.nan_to_num(own.astype(np.float32), posinf=0, neginf=0)
         left[q] = payoff - own @ (controls[q] - centres[q, :, None])
 
+    errors = np.array([mean.error for mean in means[0].values()])
     if found := model.derivatives:
         pairs = zip(found.copies, known[1:], strict=True)
-        copies = tuple(replace(copy, controls=Controls(own, slopes)) for copy, own in pairs)
+        copies = tuple(replace(copy, controls=Controls(own, slopes, errors)) for copy, own in pairs)
         model = replace(model, derivatives=replace(found, copies=copies))
-    return replace(model, controls=Controls(known[0], slopes)), left
+    return replace(model, controls=Controls(known[0], slopes, errors)), left
 
 
 def _least_squares(payoff: Floats, controls: Floats, sizes: Floats, reach: Floats) -> Floats:

@@ -181,7 +181,7 @@ def run_pilot(
     arithmetic = scale.copy()
     scale += np.nan_to_num(np.abs(payoffs[:, 0]), posinf=0).mean(1) * _accuracy(model) / ROUNDING
     if controls := model.controls:
-        scale += np.abs(controls.slopes) @ np.abs(controls.means) * ACCURACY / ROUNDING
+        scale += np.abs(controls.slopes) @ controls.errors / ROUNDING
         # A payoff with no kink that the controls account for entirely has no noise left.
         left = np.ptp(payoffs, axis=(1, 2)) > ROUNDING * scale
         noisy &= left | [s.value is None or bool(s.switches) for s in shapes]

@@ -130,7 +130,6 @@ class BoundaryFamily(Family):
             survey=found.survey,
             least_steps=max(least, situation.least_steps),
             layers=tuple(_layers(found)),
-            known_means=situation.known_means,
             constants=np.concatenate([[], *tables.values()]),
             truncates=True,
         )

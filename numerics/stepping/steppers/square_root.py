@@ -96,7 +96,6 @@ class SquareRootFamily(Family):
                 BoundaryLayer(f.shape.row, f.variance, f.feller, absorbing=f.feller <= 0)
                 for f in factors
             ),
-            known_means=situation.known_means,
             warnings=warnings,
         )
 

@@ -33,7 +33,7 @@ def riccati(own, linear, constant, start, time):
     def rate(_, y):
         return [own * y[0] ** 2 / 2 + linear * y[0] + constant, y[0]]
 
-    return solve_ivp(rate, (0, time), [start + 0j, 0j], rtol=1e-12, atol=1e-13).y[:, -1]
+    return solve_ivp(rate, (0, time), [start + 0j, 0j], "DOP853", rtol=3e-14, atol=1e-15).y[:, -1]
 
 
 def heston_moment(z, k=1.5, xi=0.6, rho=-0.7):
@@ -73,7 +73,7 @@ def test_the_closed_form_is_right_wherever_it_calls_itself_regular():
 def test_the_means_are_hestons_moments(sde, values):
     found = known_moments(heston(sde, **values))
     assert len(found) == 6
-    assert [*found.values()] == approx([heston_moment(z, **values) for z in found], abs=1e-10)
+    assert [*found.values()] == approx([heston_moment(z, **values) for z in found], abs=1e-12)
 
 
 def test_jumps_and_a_gaussian_rate_multiply_the_moments_by_their_own(sde):
@@ -86,7 +86,7 @@ def test_jumps_and_a_gaussian_rate_multiply_the_moments_by_their_own(sde):
         return np.exp(rate + 0.7 * 2 * np.expm1(-0.1 * z + (0.15 * z) ** 2 / 2))
 
     assert len(found) == 6
-    assert [*found.values()] == approx([heston_moment(z) * others(z) for z in found], abs=1e-10)
+    assert [*found.values()] == approx([heston_moment(z) * others(z) for z in found], abs=1e-12)
 
 
 def test_a_wave_whose_modulus_has_no_mean_is_no_control(sde):
@@ -107,3 +107,13 @@ def test_a_normal_state_has_them_too(sde, covers):
     """The fourth moment of ∫√v dW, with no correlation, is 3 E[(∫v dt)²]."""
     problem = sde("X^4", dX="sqrt(v)*dW1", dv="0.1*dt + sqrt(v)*dW2", v=1)
     covers(problem, 3 * (1.05**2 + 1 / 3 + 0.1 / 12), tol=0.01)
+
+
+@pytest.mark.parametrize("tol", [1e-3, 1e-6])
+def test_they_serve_a_variance_that_keeps_far_from_zero(sde, covers, tol):
+    frequencies, weights = np.polynomial.legendre.leggauss(120)
+    omega = np.sinh(2.6 * (frequencies + 1)) / 2
+    moments = [heston_moment(0.5 + 1j * w, k=2, xi=0.1).real for w in omega]
+    capped = 100 / np.pi * (2.6 * weights * 2 / np.sqrt(1 + 4 * omega**2)) @ moments
+    result = covers(heston(sde, k=2, xi=0.1), 100 - capped, tol=tol)
+    assert (result.scheme, result.quadrature) == ("nn3", "sampling")

@@ -1,0 +1,42 @@
+"""Control variates under the general schemes, where they are used only if they gain."""
+
+from math import exp, sqrt
+
+import pytest
+from scipy.stats import norm
+
+from numerics import simulate
+from numerics.execution.model import Model
+from numerics.stepping.methods import methods_for
+from numerics.variance.controls import with_controls
+
+
+def slopes(problem):
+    model = Model(problem, next(methods_for(problem, None, None)), "sobol")
+    grid = model.method.coarsest.halved(2)
+    found, _ = with_controls(model, grid, 0, Model.source, lambda size, _: 1e-3 * size)
+    return found.controls and found.controls.slopes
+
+
+def test_smooth_paths_have_a_price_as_control_only_if_its_tail_is_heavy(sde):
+    assert slopes(sde("max(S - 1, 0)", dS="0.2*S*dW", S=1)) is None
+    assert slopes(sde("max(S - 1, 0)", dS="1.5*S*dW", S=1)) == pytest.approx(1)
+
+
+def test_a_problem_without_noise_has_none(sde):
+    assert slopes(sde("max(X, 1)", dX="if(X > 5, 0, X)*dt + Y*dt", dY="-Y*dt", X=1, Y=1)) is None
+
+
+def test_the_better_of_two_volatile_prices_agrees_with_margrabes_formula(sde, covers):
+    problem = sde("max(A, B)", dA="0.6*A*dW1", dB="0.5*B*dW2", A=1, B=1, T=5)
+    covers(problem, 2 * norm.cdf(sqrt(5 * (0.36 + 0.25)) / 2), rtol=1e-3)
+
+
+def test_the_exponential_of_a_state_with_jumps_is_its_own_control(sde):
+    """Each jump of 0.3, at the rate 3, has faded by exp(-5 s) after the time s."""
+    from scipy.integrate import quad
+
+    problem = sde("exp(X)", dX="-5*X*dt + 0.3*dN", jumps={"N": {"rate": 3}})
+    truth = exp(3 * quad(lambda s: exp(0.3 * exp(-5 * s)) - 1, 0, 1)[0])
+    found = simulate(problem, tol=1e-6, max_seconds=20)["f"]
+    assert abs(found.value - truth) <= found.error <= 1e-6
