@@ -225,12 +225,12 @@ class _AffineModel:
         reached = read.copy()
         for _ in reached:
             reached |= reached @ (self.system != 0)
-        correlation = np.array(self.problem.correlation)
+        correlation = self.whole.correlation
         loadings = np.zeros((1 + len(self.factors), len(reached), len(correlation)))
         for i in np.flatnonzero(reached[:-1]).tolist():
-            if i not in self.rows or not (own := self.rows[i].loadings):
+            if i not in self.rows or (own := self.rows[i].loadings) is None:
                 return None
-            loadings[:, i] = [self.numbers(part) for part in own]
+            loadings[: len(own), i] = [self.numbers(part) for part in own] or 0
         if any((a @ correlation @ b.T).any() for a, b in combinations(loadings, 2)):
             return None
         covariances = loadings @ correlation @ loadings.swapaxes(1, 2)

@@ -236,8 +236,18 @@ class SparseRun:
         term.advance(rows, indices)
 
     def _require_explained(self) -> None:
-        if any((level.unexplained > _UNEXPLAINED * self.target).any() for level in self.levels):
-            raise UnsuitedError("some normals matter only in products, which a sparse grid misses")
+        allowed = _UNEXPLAINED * self.target
+        for level in (level for level in self.levels if (level.unexplained > allowed).any()):
+            if (level.unexplained - sum(term.overlooked for term in level.terms) <= allowed).all():
+                for term in (term for term in level.terms if term.overlooked.any()):
+                    work = (2 * level.dimensions) ** 3 / 6 * term.cost
+                    self._require_cheaper(work)
+                    self.work += work
+                    term.complete()
+            if (level.unexplained > allowed).any():
+                raise UnsuitedError(
+                    "some normals matter only in products, which a sparse grid misses"
+                )
 
     def _require_promising(self, first: SparseLevel) -> None:
         main = first.terms[0]

@@ -1,6 +1,6 @@
 """The sparse grids for the payoffs on one time grid, and their check at random points."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache, partial
 
@@ -35,8 +35,6 @@ _CHECK_SHARE, _CHECK_PAIRS = 1 / 32, (128, 1 << 13)
 _CHECK_SIGMAS = 4.0
 #: All pairs of this many coordinates are tried at once, which is a millisecond's work.
 _PAIRED = 20
-#: Indices that are evaluated together. Their points then take some megabytes.
-_AT_ONCE = 2048
 
 
 class StrayNodeError(Exception):
@@ -53,14 +51,6 @@ def _first_batch(dimensions: int, paired: int) -> tuple[Batch, Flags]:
     i, j = np.triu_indices(paired)
     batch = Batch.of(np.vstack([axes, axes[1 + i] + axes[1 + j]]))
     return batch, (batch.indices.sum(1) <= 1) & ~batch.indices[:, paired:].any(1)
-
-
-def _triples(dimensions: int) -> Iterator[Indices]:
-    """All indices whose levels add up to 3, by their first coordinate."""
-    axes = np.eye(dimensions, dtype=np.int8)
-    for first in range(dimensions):
-        i, j = np.triu_indices(dimensions - first)
-        yield axes[first] + axes[first + i] + axes[first + j]
 
 
 class Term(SparseGrid):
@@ -84,10 +74,6 @@ class Term(SparseGrid):
         further = min(1 + NEGLIGIBLE_WORK // self.work, _FURTHEST)
         rows = self.worst(np.maximum(aim * allowed, self.error / boldest) / further)
         return rows, self.beyond(rows)
-
-    def extend(self, indices: Indices) -> None:
-        for start in range(0, len(indices), _AT_ONCE):
-            self.add(Batch.of(indices[start : start + _AT_ONCE]))
 
     def advance(self, rows: Integers, indices: Indices) -> None:
         self.extend(indices)
@@ -155,8 +141,8 @@ class SparseLevel:
             own.scale = terms[0].scale
             own.add(*_first_batch(d, d if self.separate else min(d, _PAIRED)))
         # With the noises apart, a product of three normals can hide from all pairs too.
-        for indices in _triples(d) if self.separate else ():
-            terms[0].extend(indices)
+        if self.separate:
+            terms[0].complete()
         self.terms = terms
 
     def passes_check(self, errors: Floats) -> bool:

@@ -31,6 +31,8 @@ _SURPRISE = 10
 #: A pair is tied at this many times the surplus of an axis. The indices above the pair exceed those
 #: above the axis by up to thrice that ratio, so a weaker pair leads to no surprise.
 _TIED = 3
+#: Indices that are evaluated together. Their points then take some megabytes.
+_AT_ONCE = 2048
 
 
 class SparseGrid:
@@ -55,6 +57,10 @@ class SparseGrid:
         #: By payoff, the sum of the surpluses that far exceed those that they were reached from.
         #: Others like them may never open, so the error cannot be trusted unless this is small.
         self.unexplained = np.zeros(payoffs)
+        #: The part of that from triples which another of their pairs did announce. One pair was
+        #: then small by chance, and `complete` finds all the triples that it may hide.
+        self.overlooked = np.zeros(payoffs)
+        self._complete = False
         #: By payoff, what the indices beyond the open ones may add, whether signs agree or not.
         self.error = np.zeros(payoffs)
         #: Whether some axis has yet to reach its largest surplus.
@@ -124,11 +130,37 @@ class SparseGrid:
         surprising = np.zeros(sizes.shape, bool)
         payoff, entry = ((own > _SURPRISE * below) & (orders > levels)).nonzero()
         surprising[payoff, rows[entry]] = True
-        self.unexplained += (sizes * surprising).sum(1)
+        by_chance = surprising & (surprising.any() and self._announced_triples(batch, sizes))
+        self.unexplained += (sizes * (surprising & ~(by_chance & self._complete))).sum(1)
+        self.overlooked += (sizes * (by_chance & (not self._complete))).sum(1)
         # Along an axis, surpluses that still grow say nothing of what is beyond them.
         payoff, entry = ((own > below + noise) & (orders == levels) & (levels > 1)).nonzero()
         sizes[payoff, rows[entry]] *= _GROWING
         return sizes
+
+    def _announced_triples(self, batch: Batch, sizes: Floats) -> Flags:
+        """By payoff and index: those of total level 3 that are far below some index under them."""
+        rows, columns = batch.entries
+        below = self.surpluses[:, self._table.rows_of(batch.keys[rows] - self._words[columns])]
+        announced = np.zeros(sizes.shape, bool)
+        payoff, entry = (_SURPRISE * sizes[:, rows] < np.abs(below)).nonzero()
+        announced[payoff, rows[entry]] = True
+        return announced & (batch.indices.sum(1) == 3)
+
+    def complete(self) -> None:
+        """Evaluate every index whose levels add up to 3 or less."""
+        self._complete = True
+        self.unexplained = np.maximum(self.unexplained - self.overlooked, 0)
+        self.overlooked = 0 * self.overlooked
+        axes = np.eye(len(self._words), dtype=np.int8)
+        i, j = np.triu_indices(len(axes))
+        triples = (axes[k] + axes[i[i >= k]] + axes[j[i >= k]] for k in range(len(axes)))
+        for indices in (axes[i] + axes[j], *triples):
+            self.extend(indices[self._table.rows_of(indices.astype(np.uint64) @ self._words) < 0])
+
+    def extend(self, indices: Indices) -> None:
+        for start in range(0, len(indices), _AT_ONCE):
+            self.add(Batch.of(indices[start : start + _AT_ONCE]))
 
     def _tie(self, indices: Indices, rows: Integers, strengths: Floats) -> None:
         """Tie the strongest of these pairs, as many as there is room for."""

@@ -79,6 +79,23 @@ def test_products_that_ties_do_not_cover_are_unexplained():
     assert converged(steep, 2, 1e-2, paired=True)[0].unexplained > 1e-2
 
 
+def test_completing_finds_a_triple_behind_a_pair_that_cancels_by_chance():
+    def f(z):
+        return np.prod(1 + z**2 / 20, 0) - (z[0] * z[1] / 20) ** 2
+
+    grid, _ = converged(f, 3, 1e-6)
+    assert grid.value == pytest.approx(1.05**3 - 1 / 400 - 1 / 8000)
+    grid.complete()
+    assert grid.value == pytest.approx(1.05**3 - 1 / 400)
+    assert grid.unexplained < 1e-12
+
+
+def test_a_triple_that_no_pair_announces_stays_unexplained():
+    grid, _ = converged(lambda z: z[0] ** 2 + np.prod(z, 0) ** 2, 3, 1e-6)
+    grid.complete()
+    assert grid.unexplained == pytest.approx(1)
+
+
 def test_the_table_of_keys_as_it_grows():
     keys, table = np.random.default_rng(0).integers(0, 2**64, 60_000, np.uint64), KeyTable()
     for some in np.split(keys[:50_000], 10):

@@ -3,6 +3,7 @@
 from math import exp, sqrt
 
 import pytest
+from scipy.integrate import quad
 from scipy.stats import norm
 
 from numerics import simulate
@@ -34,9 +35,7 @@ def test_the_better_of_two_volatile_prices_agrees_with_margrabes_formula(sde, co
 
 def test_the_exponential_of_a_state_with_jumps_is_its_own_control(sde):
     """Each jump of 0.3, at the rate 3, has faded by exp(-5 s) after the time s."""
-    from scipy.integrate import quad
-
     problem = sde("exp(X)", dX="-5*X*dt + 0.3*dN", jumps={"N": {"rate": 3}})
     truth = exp(3 * quad(lambda s: exp(0.3 * exp(-5 * s)) - 1, 0, 1)[0])
-    found = simulate(problem, tol=1e-6, max_seconds=20)["f"]
-    assert abs(found.value - truth) <= found.error <= 1e-6
+    found = simulate(problem, tol=1e-8, max_seconds=5)["f"]
+    assert abs(found.value - truth) <= found.error <= 1e-8
