@@ -9,6 +9,7 @@ from inspect import isfunction
 
 from judge.families import (
     barriers,
+    dated,
     extremes,
     jumps,
     populations,
@@ -26,7 +27,7 @@ from judge.questions import Family
 
 MODULES = (
     *(regular, tight, rates, prices, populations, switches),
-    *(barriers, extremes, stopping, reflection, jumps, surfaces, sensitivities),
+    *(barriers, dated, extremes, stopping, reflection, jumps, surfaces, sensitivities),
 )
 FAMILIES: dict[str, Family] = {
     name: member
