@@ -158,19 +158,20 @@ def european():
 
 
 def path_dependent():
-    """Monthly options to a basis point for each year, with smoothing and without."""
+    """Monthly options to a basis point for each year, and the calls, with smoothing and without."""
     payoffs = {"Asian": "max(mean(S) - K, 0)", "barrier": "max(S - K, 0)*(minimum(S) > 80)"}
-    for name, (kind, payoff) in product(("Fang-Oosterlee", "Andersen III"), payoffs.items()):
-        *_, T, _ = case = HESTON[name]
-        problem = heston(case, payoff, monthly=True)
+    payoffs["call"] = "max(S - K, 0)"
+    for (kind, payoff), (name, case) in product(payoffs.items(), HESTON.items()):
+        problem = heston(case, payoff, monthly=kind != "call")
+        years = 1 if kind == "call" else problem.horizon
         cells = []
         for flag in (True, False):
-            options = {"tol": BASIS_POINT * T, "smoothing": flag, "threads": 1}
+            options = {"tol": BASIS_POINT * years, "smoothing": flag, "threads": 1}
             simulate(problem, max_seconds=0.5, **options)
             start = time.process_time()
-            result = simulate(problem, max_seconds=15, seed=1, **options)
+            result = simulate(problem, max_seconds=10, seed=1, **options)
             seconds = time.process_time() - start
-            cells.append(f"{seconds:.2f} s" if result.converged else f"{result['f']} after 15 s")
+            cells.append(f"{seconds:.2f} s" if result.converged else f"{result['f']} after 10 s")
         print(f"| {name}, {kind} |", " | ".join(cells), "|", flush=True)
 
 

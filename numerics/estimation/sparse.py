@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from functools import lru_cache
 from math import inf, log2
 
 import numpy as np
@@ -13,8 +12,9 @@ from numerics.estimation.result import Estimate, finite
 from numerics.estimation.run import Run
 from numerics.estimation.sparse_bounds import Candidate, candidates
 from numerics.estimation.sparse_levels import NEGLIGIBLE_WORK, SparseLevel, StrayNodeError, Term
+from numerics.estimation.sparse_lines import line_for
 from numerics.execution.model import Model, same_knots
-from numerics.execution.sources import Line, Source
+from numerics.execution.sources import Source
 from numerics.noise.hermite_blocks import points_in
 from numerics.problems.problem import suggested_controls
 from numerics.stepping.method import Method
@@ -55,20 +55,14 @@ _PROMISING, _HOPELESS = 2 / 3, 4
 #: The errors, in tolerances, to which the first three levels are refined before the bound is looked
 #: at. With them it is about met, if the bias is small.
 _LOOSEST = (1 / 4, 1 / 2, 5 / 4)
-#: The share of the tolerance for the bias, before a finer level is added; and for the line.
-_BIAS_SHARE, _LINE_SHARE = 0.6, 0.2
+#: The share of the tolerance for the bias, before a finer level is added.
+_BIAS_SHARE = 0.6
 #: Where a few surpluses decide the error, they can be this many times too small by luck. The error
 #: that is claimed allows for that, up to the share of the tolerance to which the first grid goes.
 _LUCK = 10
 #: Two rules on the line can agree by luck. Their nodes were chosen for the tolerance, so no error
 #: is claimed to be below this share of it.
 _LEAST_CLAIM = 0.1
-#: The line starts with about a node for each digit that is asked for, as suits a volatility of 20%.
-#: It gains two at a time, up to the limit, until this many points agree with the next rule.
-_NODES_PER_DIGIT, _FEWEST_NODES, _MOST_NODES, _LINE_POINTS = 1.45, 4, 22, 32
-#: From this many nodes on, most points take only half of them or fewer, if the result then differs
-#: by less than this share of its spread. The difference then needs a hundredth of the points.
-_MANY_NODES, _ROUGH_SHARE = 8, 3e-3
 #: Of the coarsest levels, this many may be left out because paths at far nodes went wrong.
 _MOST_DROPPED = 3
 #: Surpluses that the ones below them did not announce may add up to this share of the tolerance.
@@ -283,7 +277,11 @@ class SparseRun:
             self._require_long_run(found, plain)
         level = SparseLevel(run, model, grid, plain, found)
         if found.edged and not self.levels:
-            self._choose_line(level)
+            chosen = line_for(level, self.plain, self.spread / (self.target + 1e-300), self._target)
+            if chosen is None:
+                raise UnsuitedError("the paths are too far from polynomials in the leading normal")
+            line, self.line_error, self.rough_nodes = chosen
+            level.source, self.model = level.source.along(line), replace(self.model, line=line)
         level.start(self.rough_nodes)
         # A remainder can vanish on an axis by chance, where the whole integrand does not.
         allowed = _UNEXPLAINED / 2 * self.target
@@ -314,43 +312,6 @@ class SparseRun:
             )
             if left < _EASY:
                 raise UnsuitedError("control variates leave them little to do")
-
-    def _choose_line(self, level: SparseLevel) -> None:
-        """Give the model and this level the line with the fewest nodes that are enough."""
-        z = _trial_points(level.dimensions)
-
-        def line_with(nodes: int) -> Line:
-            return Line(nodes, self.plain.observables.pieces, bare=True)
-
-        def values_with(nodes: int) -> Floats:
-            return level.payoffs(level.source.along(line_with(nodes)), z)
-
-        digits = float(np.log10(self.spread / (self.target + 1e-300) + 1).max())
-        first = min(max(round(_NODES_PER_DIGIT * digits), _FEWEST_NODES), _MOST_NODES - 2)
-        values = values_with(first)
-        for nodes in range(first, _MOST_NODES - 1, 2):
-            fewer, values = values, values_with(nodes + 2)
-            # The mean error, with two of its standard errors, and half as much for the next rule.
-            errors = values - fewer
-            self.line_error = 1.5 * (np.abs(errors.mean(1)) + 2 * errors.std(1) / _LINE_POINTS**0.5)
-            if (self.line_error <= _LINE_SHARE * self._target(values.mean(1))).all():
-                break
-        else:
-            raise UnsuitedError("the paths are too far from polynomials in the leading normal")
-        level.source = level.source.along(line_with(nodes))
-        self.model = replace(self.model, line=level.source.line)
-        # An even number of nodes gives a polynomial of odd degree, which can be monotone.
-        fits = (
-            few
-            for few in range(_FEWEST_NODES, nodes // 2 + 1, 2)
-            if ((values_with(few) - values).std(1) <= _ROUGH_SHARE * values.std(1)).all()
-        )
-        self.rough_nodes = next(fits, None) if nodes >= _MANY_NODES else None
-
-
-@lru_cache(maxsize=8)
-def _trial_points(dimensions: int) -> Floats:
-    return np.random.default_rng(0).standard_normal((dimensions, _LINE_POINTS))
 
 
 def _excess(term: Term, allowed: Floats) -> float:

@@ -145,7 +145,7 @@ class SparseGrid:
         announced = np.zeros(sizes.shape, bool)
         payoff, entry = (_SURPRISE * sizes[:, rows] < np.abs(below)).nonzero()
         announced[payoff, rows[entry]] = True
-        return announced & (batch.indices.sum(1) == 3)
+        return np.asarray(announced & (batch.indices.sum(1) == 3))
 
     def complete(self) -> None:
         """Evaluate every index whose levels add up to 3 or less."""
