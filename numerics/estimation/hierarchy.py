@@ -18,6 +18,7 @@ from numerics.estimation.evidence import Evidence
 from numerics.execution.sources import Source
 from numerics.execution.tally import FIRST_SHELL, Tally
 from numerics.variance.pilot import ROUNDING, Pilot
+from numerics.variance.tails import UNSEEN_EVENTS
 
 REPLICATES = 16
 #: A sample in which one path has more than this share of the deviations is not yet typical.
@@ -149,11 +150,18 @@ class Hierarchy:
 
     @cached_property
     def missed(self) -> Floats:
-        """What may be lost with events too rare to have occurred: other basins, and failures."""
+        """What may be lost with events too rare to have occurred: failures, other basins, and the
+        far side of a kink, if control variates account for all of the side that was seen."""
         paths, hot = self.levels[0].tally.paths, self.evidence.hot
         stake = np.maximum(self.largest, np.abs(self.pilot.centre))
         failed = self.evidence.failures.chance(paths) * stake
-        return failed + (hot.beyond(self.largest, self.levels[-1].tally.paths) if hot else 0.0)
+        linear = self.pilot.noisy & (self.spread <= self.rounding)
+        kinked = linear * _ATYPICAL * self.pilot.controlled * UNSEEN_EVENTS / paths
+        return (
+            failed
+            + kinked
+            + (hot.beyond(self.largest, self.levels[-1].tally.paths) if hot else 0.0)
+        )
 
     @cached_property
     def unseen(self) -> Flags:

@@ -114,6 +114,8 @@ class Pilot:
     scale: Floats
     #: The part of that which is erratic, and does not cancel in a difference.
     arithmetic: Floats
+    #: The mean absolute deviation that control variates take away.
+    controlled: Floats
 
     def without(self, rows: Flags) -> "Pilot":
         """As if these payoffs were always 0."""
@@ -180,7 +182,10 @@ def run_pilot(
     )
     arithmetic = scale.copy()
     scale += np.nan_to_num(np.abs(payoffs[:, 0]), posinf=0).mean(1) * _accuracy(model) / ROUNDING
+    controlled = np.zeros(len(shapes))
     if controls := model.controls:
+        fitted = controls.slopes @ (outcome.controls[:, 0] - controls.means[:, None])
+        controlled = np.nan_to_num(np.abs(fitted), posinf=0).mean(1)
         scale += np.abs(controls.slopes) @ controls.errors / ROUNDING
         # A payoff with no kink that the controls account for entirely has no noise left.
         left = np.ptp(payoffs, axis=(1, 2)) > ROUNDING * scale
@@ -202,6 +207,7 @@ def run_pilot(
         np.array(atomic),
         scale,
         arithmetic,
+        controlled,
     )
 
 
@@ -232,4 +238,5 @@ def _of_derivatives(model: Model, plain: Pilot) -> Pilot:
         noisy=noisy,
         discontinuous=noisy & (plain.discontinuous | (rows & edged)),
         scale=np.where(rows, scale, plain.scale),
+        controlled=np.where(rows, found.gain, 1.0) * plain.controlled,
     )

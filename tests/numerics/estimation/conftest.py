@@ -41,6 +41,7 @@ def _hierarchy_of(payoffs, *, centre=0.0, jump=0.0, floor=0.0, failing=0.0, far=
         atomic=np.array([False]),
         scale=np.zeros(1),
         arithmetic=np.zeros(1),
+        controlled=np.zeros(1),
     )
     evidence = Evidence(
         assumed=_convergence(**assumed),

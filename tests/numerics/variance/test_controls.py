@@ -39,3 +39,19 @@ def test_the_exponential_of_a_state_with_jumps_is_its_own_control(sde):
     truth = exp(3 * quad(lambda s: exp(0.3 * exp(-5 * s)) - 1, 0, 1)[0])
     found = simulate(problem, tol=1e-8, max_seconds=5)["f"]
     assert abs(found.value - truth) <= found.error <= 1e-8
+
+
+@pytest.mark.parametrize("seed", [52, 56, 58])
+def test_a_put_that_is_all_but_a_forward_is_not_taken_for_exact(sde, seed):
+    """With these seeds no path ends above the strike, although the call is worth 0.0156."""
+    problem = sde(
+        "max(381.406 - S, 0)",
+        dS="S*sqrt(v)*dW1",
+        dv="0.355*(0.081 - v)*dt + 1.447*sqrt(v)*dW2",
+        correlation=[["W1", "W2", -0.791]],
+        S=100,
+        v=0.117,
+        T=7.318,
+    )
+    found = simulate(problem, tol=0.28, seed=seed, smoothing=False)["f"]
+    assert abs(found.value - 281.42164) <= found.error
