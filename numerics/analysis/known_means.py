@@ -24,10 +24,7 @@ from numerics.problems.problem import Problem, suggested_controls
 from numerics.problems.symbols import At, Choose, DateMean, DateSum, Larger, PathFunctional, Smaller
 
 #: A bound on the relative error of these means.
-ACCURACY = 1e-10
-#: The same for the characteristic function, relative to its greatest size. Its terms have large
-#: slopes that cancel, so the general bound would rule out tight tolerances.
-_WAVE_ACCURACY = 2e-12
+ACCURACY = 1e-11
 _MOST = 20
 _BOUNDED = (sin, cos, tanh, atan, erf, Lookup)
 
@@ -157,7 +154,7 @@ class KnownMean(NamedTuple):
 
     @property
     def error(self) -> float:
-        return _WAVE_ACCURACY * self.reach or ACCURACY * abs(self.value)
+        return ACCURACY * max(abs(self.value), self.reach)
 
 
 class _AffineModel:
@@ -217,7 +214,8 @@ class _AffineModel:
             found = transform((a + 1j * b)[rows]) if (transform := self._transform(pattern)) else ()
             for row, mean in zip(rows, found, strict=False):
                 part = [*forms][row]
-                means[part] = float(mean.imag if forms[part][1] else mean.real)
+                if np.isfinite(mean):  # in both of its parts
+                    means[part] = float(mean.imag if forms[part][1] else mean.real)
         return means
 
     def _transform(self, read: Flags) -> Transform | None:

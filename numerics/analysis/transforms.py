@@ -50,7 +50,7 @@ class Transform:
             pending &= ~(scalar & np.isfinite(ends).all(1))
         if pending.any():
             ends[pending] = self._integrated(u[pending])
-        return np.where(known, np.exp(ends @ self.start), np.nan)
+        return np.where(known, np.exp(ends @ self.start), complex(np.nan, np.nan))
 
     def _rate(self, u: Complexes) -> Complexes:
         change = u @ self.drift

@@ -13,8 +13,10 @@ limits has a closed form. It has no jump left, and loses all the noise that a Eu
 would. This is conditional sampling as in Achtsis, Cools and Nuyens (2013), in the time V.
 
 **Date by date** (Glasserman and Staum 2001). Each step of G is drawn given that it does not touch,
-and the path is weighted by the chance of that. This serves a corridor that few bridges fit, and a
-payoff with no closed form. Elsewhere it took from half to 50 times as long.
+and the path is weighted by the chance of that. This serves knock-outs only. It leaves no kink
+either, which derivatives need, and it finds the paths that survive however few they are. But the
+chances grow steep as the variance of a step shrinks, so with many dates or a random variance the
+first way is several times as fast.
 """
 
 from collections.abc import Collection
@@ -47,14 +49,27 @@ from numerics.variance.closed_forms import Window, terminal_mean
 WIENER = Symbol("@wiener")
 #: On a date with no variance yet, the limit goes as far as this, whose powers do not overflow.
 _FAR = Float(1e40)
-#: A corridor is narrow if fewer paths than about this share stay in it.
+#: Few paths survive if their share is below about this.
 _FEW = 0.01
+#: With a variance that is not random, the two ways take about as long at this number of dates.
+_SOME_DATES = 32
 #: Dates see a level as if it were this many deviations of a step further out (Broadie, Glasserman
 #: and Kou 1997).
 _OVERSHOOT = 0.5826
 #: With more dates, each chance is so steep a function that going date by date gains about what it
 #: costs (measured on one-touch options with 4 to 252 dates).
 _MOST_DATES = 256
+
+
+class Walk(NamedTuple):
+    """What is known of u beforehand."""
+
+    start: float
+    #: A typical variance at T, and whether it differs from path to path.
+    variance: float
+    random: bool
+    #: Whether the problem's numbers will be moved, for a derivative.
+    moving: bool
 
 
 class _Barrier(NamedTuple):
@@ -93,32 +108,35 @@ def _barrier(states: tuple[Symbol, ...], x: Symbol, payoff: Expr) -> _Barrier | 
 
 
 def mean_with_barrier(
-    problem: Problem, x: Symbol, geometric: bool, variance: float, payoff: Expr, label: int
+    problem: Problem, x: Symbol, geometric: bool, walk: Walk, payoff: Expr, label: int
 ) -> tuple[Expr, dict[Symbol, float]] | None:
-    """A payoff with the same mean, and the values of the parameters that it adds.
-
-    `variance` is a typical one of u at T.
-    """
+    """A payoff with the same mean, and the values of the parameters that it adds."""
     states, dates = problem.sde.states, problem.dates
     if not (dates and dates[0] > 0 and (barrier := _barrier(states, x, payoff))):
         return None
     levels = [evaluate(e, problem.values) for e in (barrier.low, barrier.high) if e is not None]
     if not all(a < b for a, b in pairwise([0 if geometric else -inf, *levels, inf])):
         return None
+    places = [*map(ln, levels)] if geometric else levels
+    low, high = (
+        -inf if barrier.low is None else places[0],
+        inf if barrier.high is None else places[-1],
+    )
     settled = not barrier.touched.has(*states, PathFunctional)
     steppable = settled and len(dates) <= _MOST_DATES and dates[-1] == problem.horizon
-    narrow = _is_narrow([*map(ln, levels)] if geometric else levels, variance, len(dates))
-    if not (narrow and steppable) and (found := _in_window(problem, x, geometric, barrier, label)):
+    gentle = len(dates) <= _SOME_DATES and not walk.random
+    stepping = walk.moving or (steppable and (gentle or _few_survive(walk, low, high, len(dates))))
+    if not stepping and (found := _in_window(problem, x, geometric, barrier, label)):
         return found
     return (_weighted(x, geometric, barrier), {}) if steppable else None
 
 
-def _is_narrow(levels: list[float], variance: float, dates: int) -> bool:
-    """By the slowest mode of the heat equation between the levels."""
-    if len(levels) < 2 or not variance > 0:
-        return False
-    width = levels[1] - levels[0] + 2 * _OVERSHOOT * (variance / dates) ** 0.5
-    return bool(pi**2 * variance / 2 > -ln(_FEW) * width**2)
+def _few_survive(walk: Walk, low: float, high: float, dates: int) -> bool:
+    """If they start beyond a level, or the slowest mode of the heat equation between two fades."""
+    leeway = _OVERSHOOT * (walk.variance / dates) ** 0.5
+    if not low - leeway < walk.start < high + leeway:
+        return True
+    return bool(pi**2 * walk.variance / 2 > -ln(_FEW) * (high - low + 2 * leeway) ** 2)
 
 
 def _in_window(

@@ -22,7 +22,7 @@ from numerics.analysis.gaussian_means import VARIANCE
 from numerics.problems.equations import SDE
 from numerics.problems.problem import Problem, restated
 from numerics.problems.symbols import TIME, NormalQuantile, evaluate
-from numerics.variance.barriers import WIENER, mean_with_barrier
+from numerics.variance.barriers import WIENER, Walk, mean_with_barrier
 from numerics.variance.characteristic import FREQUENCY, waves
 from numerics.variance.closed_forms import terminal_mean
 from numerics.variance.images import Clock, mean_by_images
@@ -108,10 +108,10 @@ def conditioned(problem: Problem, *, moving: bool = False) -> tuple[Problem, str
             continue
         watched = any(e.has(AnyOf) for e in payoffs)
         clock = _clock(problem, form, moving) if watched else None
-        variance = typical_variances(problem, form)[1] * problem.horizon if problem.dates else 0.0
+        walk = _walk(problem, form, moving) if problem.dates else None
         means = [
             terminal_mean(problem, x, form.geometric, e, payoffs.index(e))
-            or mean_with_barrier(problem, x, form.geometric, variance, e, payoffs.index(e))
+            or (walk and mean_with_barrier(problem, x, form.geometric, walk, e, payoffs.index(e)))
             or (clock and mean_by_images(problem, x, form.geometric, clock, e, payoffs.index(e)))
             for e in payoffs
         ]
@@ -121,6 +121,12 @@ def conditioned(problem: Problem, *, moving: bool = False) -> tuple[Problem, str
             given = ", given its bridge" * (WIENER in found.sde.states and not stepped)
             return found, f"{how}, over the noise of {x.name} alone{given}"
     return None
+
+
+def _walk(problem: Problem, form: OwnNoise, moving: bool) -> Walk:
+    start, variance = problem.initial[form.row], typical_variances(problem, form)[1]
+    random = any(e.has(*problem.sde.states) for e in form.loadings)
+    return Walk(ln(start) if form.geometric else start, variance * problem.horizon, random, moving)
 
 
 def _clock(problem: Problem, form: OwnNoise, moving: bool) -> Clock | None:

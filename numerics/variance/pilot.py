@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from numerics.analysis.formulas import Formulas
-from numerics.analysis.known_means import ACCURACY
 from numerics.analysis.singular_times import STEP_MEAN_ACCURACY
 from numerics.backends.plan import Outcome
 from numerics.core.arrays import HUGE, Flags, Floats
@@ -23,6 +22,8 @@ from numerics.variance.rotation import rotation_for, trends_of
 
 #: The relative error that rounding may leave after one step.
 ROUNDING = 4e-15
+#: The relative error of a payoff that was smoothed in closed form.
+_CLOSED_FORMS = 1e-10
 #: Known means are solved for to this share of the accuracy that is claimed for them.
 _ERRATIC = 0.01
 _POINTS, _NUDGE = 32, 0.25
@@ -214,7 +215,7 @@ def run_pilot(
 def _accuracy(model: Model) -> float:
     """Means over steps, and closed forms, are less accurate than plain arithmetic."""
     accuracy = STEP_MEAN_ACCURACY if model.method.equations.stepwise else 0.0
-    return accuracy + ACCURACY * is_restated(model.problem)
+    return accuracy + _CLOSED_FORMS * is_restated(model.problem)
 
 
 def _of_derivatives(model: Model, plain: Pilot) -> Pilot:

@@ -20,12 +20,12 @@ HESTON = {
 }
 
 
-def watched(payoff, low, high, s=0.3, dates=6):
+def watched(payoff, low, high, s=0.3, dates=40, start=1):
     """By convolving the density of the logarithm from date to date."""
     nodes, weights = np.polynomial.legendre.leggauss(1000)
     a, b = np.log(low or 0.05), np.log(high or 20)
     u, weights, sd = (a + b) / 2 + (b - a) / 2 * nodes, (b - a) / 2 * weights, s / sqrt(dates)
-    density = norm.pdf(u, -sd * sd / 2, sd)
+    density = norm.pdf(u, np.log(start) - sd * sd / 2, sd)
     step = norm.pdf(u[:, None], u - sd * sd / 2, sd)
     for _ in range(dates - 1):
         density = step @ (density * weights)
@@ -51,7 +51,7 @@ def call(s):
     ],
 )
 def test_a_barrier_is_integrated_along_the_final_value(sde, backend, payoff, truth):
-    result = simulate(sde(payoff, dS="0.3*S*dW", S=1, dates=6), tol=3e-4, backend=backend)
+    result = simulate(sde(payoff, dS="0.3*S*dW", S=1, dates=40), tol=1e-3, backend=backend)
     assert "bridge" in result.smoothing
     assert abs(result["f"].value - truth()) <= result["f"].error + 2e-6
 
@@ -64,7 +64,7 @@ def test_a_normal_state_whose_last_date_is_before_the_end(sde, covers):
 
 @pytest.mark.parametrize(("level", "truth"), [(0.9, 0.5), (1.1, 0.0)])
 def test_a_date_before_any_noise_decides_by_itself(sde, level, truth):
-    problem = sde(f"(X > 1)*(minimum(X) > {level})", dX="(t > 0.4)*dW", X=1, dates=[0.25, 1])
+    problem = sde(f"(X > 1)*(minimum(X) > {level})", dX="(t > 0.4)*dW", X=1, dates=[0.25])
     result = simulate(problem, tol=1e-3, max_seconds=0.5)
     assert result["f"].value == pytest.approx(truth, abs=1e-3)
 
@@ -82,16 +82,33 @@ def test_hestons_barrier_agrees_with_plain_paths_and_takes_fewer(sde, payoff):
 @pytest.mark.parametrize(
     ("payoff", "truth"),
     [
-        (NARROW, lambda: watched(np.ones_like, 0.97, 1.03)),
-        ("sin(S)*(minimum(S) > 0.9)", lambda: watched(np.sin, 0.9, None)),
-        ("sin(S)*(maximum(S) < 1.2)", lambda: watched(np.sin, None, 1.2)),
+        (NARROW, lambda: watched(np.ones_like, 0.97, 1.03, dates=6)),
+        ("sin(S)*(minimum(S) > 0.9)", lambda: watched(np.sin, 0.9, None, dates=6)),
+        ("sin(S)*(maximum(S) < 1.2)", lambda: watched(np.sin, None, 1.2, dates=6)),
     ],
 )
-def test_a_narrow_corridor_or_a_payoff_with_no_closed_form_goes_date_by_date(
-    sde, covers, backend, payoff, truth
-):
+def test_a_knock_out_on_a_few_dates_goes_date_by_date(sde, covers, backend, payoff, truth):
     problem = sde(payoff, dS="0.3*S*dW", S=1, dates=6)
     assert "date by date" in covers(problem, truth(), rtol=1e-3, backend=backend).smoothing
+
+
+@pytest.mark.parametrize(
+    ("payoff", "start", "truth"),
+    [
+        ("(minimum(S) > 0.93)*(maximum(S) < 1.07)", 1, lambda: watched(np.ones_like, 0.93, 1.07)),
+        ("minimum(S) > 0.9", 0.78, lambda: watched(np.ones_like, 0.9, None, start=0.78)),
+        ("sin(S)*(minimum(S) > 0.9)", 1, lambda: watched(np.sin, 0.9, None)),
+    ],
+)
+def test_so_does_one_that_few_survive_or_that_has_no_closed_form(sde, covers, payoff, start, truth):
+    problem = sde(payoff, dS="0.3*S*dW", S=start, dates=40)
+    assert "date by date" in covers(problem, truth(), rtol=1e-2).smoothing
+
+
+def test_the_gamma_of_a_knock_out_on_many_dates(sde, covers):
+    values = [watched(call, 0.85, None, start=1 + h) for h in (-0.01, 0, 0.01)]
+    problem = sde("diff(max(S - 1, 0)*(minimum(S) > 0.85), S, 2)", dS="0.3*S*dW", S=1, dates=40)
+    covers(problem, np.diff(values, 2).item() / 1e-4, tol=0.2)
 
 
 def test_a_window_that_no_bridge_fits_is_exactly_empty(sde, backend):

@@ -117,3 +117,16 @@ def test_they_serve_a_variance_that_keeps_far_from_zero(sde, covers, tol):
     capped = 100 / np.pi * (2.6 * weights * 2 / np.sqrt(1 + 4 * omega**2)) @ moments
     result = covers(heston(sde, k=2, xi=0.1), 100 - capped, tol=tol)
     assert (result.scheme, result.quadrature) == ("nn3", "sampling")
+
+
+@pytest.mark.parametrize("law", ["normal(-0.1, 0.15)", "uniform(-0.3, 0.1)"])
+def test_a_frequency_too_high_for_the_law_of_the_jumps_is_left_out_whole(sde, law):
+    """Over a short time the frequencies are high. An unknown mean has no known imaginary part."""
+    jumps = {"N": {"rate": 1, "J": law}}
+    problem = heston(sde, "S > 100", more=" + S*(exp(J) - 1)*dN", jumps=jumps, T=0.05)
+    smoothed, _ = conditioned(problem)
+    means = next(methods_for(smoothed, None, None)).known_means()
+    known = [control in means for control in suggested_controls(smoothed)]
+    assert known[0::2] == known[1::2] and not all(known)
+    fast, plain = (simulate(problem, tol=3e-3, smoothing=flag)["f"] for flag in (True, False))
+    assert abs(fast.value - plain.value) <= fast.error + plain.error

@@ -55,3 +55,10 @@ def test_a_put_that_is_all_but_a_forward_is_not_taken_for_exact(sde, seed):
     )
     found = simulate(problem, tol=0.28, seed=seed, smoothing=False)["f"]
     assert abs(found.value - 281.42164) <= found.error
+
+
+def test_nearly_collinear_controls_leave_room_for_a_small_bond_option(sde, covers):
+    """Cox, Ingersoll and Ross's (1985) formula gives the value."""
+    bond = "0.96320012989758*exp(-0.124978021077113*r)"
+    payoff = f"exp(-integral(r))*max({bond} - 0.96079676019544, 0)"
+    covers(sde(payoff, dr="8*(0.02 - r)*dt + 0.15*sqrt(r)*dW"), 2.4816171e-4, rtol=1e-3)
