@@ -11,7 +11,7 @@ import os
 import sys
 import time
 from functools import cache
-from itertools import count
+from itertools import count, product
 
 os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "JAX_ENABLE_X64": "1"}
 if hasattr(os, "sched_setaffinity"):  # the only way to hold XLA to one core
@@ -265,22 +265,36 @@ def truth(problem):
     return (run["f"].value,) * 2
 
 
-def measure(problem, name, steps=0, log_paths=0, seeds=SEEDS):
-    """The typical time of a run, and the root-mean-square error."""
-    run, (value, scale) = CONTENDERS[problem][name], truth(problem)
-    run(steps, min(1 << log_paths, 4096), 0)
-    times, errors = [], []
-    for seed in seeds[:3] if name == "QuantLib" else seeds:
+def measure(problem, settings, seeds=SEEDS):
+    """By contender, the typical time of a run and the root-mean-square error.
+
+    They take turns, seed by seed, so that a machine whose speed drifts favours none of them.
+    """
+    value, scale = truth(problem)
+    times, errors = {name: [] for name in settings}, {name: [] for name in settings}
+
+    def run(name, seed, more=0):
+        steps, log_paths = settings[name] or (0, 0)
+        return CONTENDERS[problem][name](steps, 1 << (log_paths + more), seed) - value
+
+    for name in settings:
+        run(name, 0, min(0, 12 - (settings[name] or (0, 0))[1]))
+    for seed, name in product(seeds, settings):
         start = time.process_time()
-        errors.append(run(steps, 1 << log_paths, seed) - value)
-        times.append(time.process_time() - start)
-    if name == "QuantLib" and len(seeds) > 2:
+        errors[name].append(run(name, seed))
+        times[name].append(time.process_time() - start)
+    if "QuantLib" in settings and len(seeds) > 2:
         # Its one error crosses zero at some numbers of paths, which only hindsight could pick.
         # So it must also hold with twice and four times as many.
-        further = (run(steps, 1 << (log_paths + k), 0) - value for k in (1, 2))
-        errors = [max(errors[0], *further, key=abs)]
-    typical = np.mean if name.startswith("freelie") else np.median
-    return typical(times), np.sqrt(np.mean(np.square(errors))) / scale
+        further = (run("QuantLib", 0, more) for more in (1, 2))
+        errors["QuantLib"] = [max(errors["QuantLib"][0], *further, key=abs)]
+    return {
+        name: (
+            (np.mean if name.startswith("freelie") else np.median)(times[name]),
+            np.sqrt(np.mean(np.square(errors[name]))) / scale,
+        )
+        for name in settings
+    }
 
 
 def tune(problem, target, name, limit):
@@ -289,12 +303,12 @@ def tune(problem, target, name, limit):
     compiles = name.startswith("diffrax")  # for each number of steps
     for steps in (2, 4, 8, 16, 32) if compiles else (1, 2, 3, 4, 6, 8, 12, 16, 24, 32):
         for log_paths in range(12, 25):
-            seconds, error = measure(problem, name, steps, log_paths, SEEDS[:2])
+            seconds, error = measure(problem, {name: (steps, log_paths)}, SEEDS[:2])[name]
             if seconds > limit:
                 break
             largest[steps] = error, log_paths
             if error <= 2 * target:
-                seconds, error = measure(problem, name, steps, log_paths)
+                seconds, error = measure(problem, {name: (steps, log_paths)})[name]
                 largest[steps] = error, log_paths
             if error <= target:
                 best, limit = (steps, log_paths), seconds
@@ -320,9 +334,9 @@ def main(words):
                 elif not name.startswith("freelie") and "diffrax" not in words:
                     tune(problem, target, name, CUT_OFF)
             continue
-        ours = None
+        ours, found = None, measure(problem, settings)
         for name, setting in settings.items():
-            seconds, error = measure(problem, name, *setting)
+            seconds, error = found[name]
             ours = ours or seconds
             cells = f"{problem}, {target:g}", name, "{}, 2^{}".format(*setting) if setting else ""
             figures = f"{error:.1e}", f"{seconds * 1e3:,.1f} ms", f"{seconds / ours:.1f}"

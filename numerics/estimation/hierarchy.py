@@ -26,6 +26,9 @@ _RARE = 0.01
 #: Such a sample is taken to be off by up to this many mean deviations: by a factor of 5 for a
 #: rare event that was seen once, which is the Poisson bound at 95%.
 _ATYPICAL = 4
+#: That holds from this share on, and in proportion below it. The allowance is then 16 times the
+#: heaviest path's part of the mean, which covers what a power tail of index 1.1 leaves unseen.
+_DOMINANT = 0.25
 #: The tail probe's estimate of what was never seen is good to no more than this factor.
 _UNSEEN = 100
 #: The variance is taken as if this many more paths had made the payoff's largest jump. Three
@@ -172,12 +175,13 @@ class Hierarchy:
     def scarcity(self) -> Floats:
         """A rare event or a heavy tail: the sample's own variance is then no guide."""
         finest = self.levels[-1].tally
-        rare = finest.heaviest > _RARE * finest.mass
+        share = finest.heaviest / (finest.mass + 1e-300)
+        doubt = (share > _RARE) * np.minimum(share / _DOMINANT, 1) * _ATYPICAL
         coarsest = self.levels[0].tally
         whole = np.maximum(self.spread, coarsest.mass / coarsest.paths)
         guess = _UNSEEN * self.tail + _ATYPICAL * whole
         guess = np.where((guess > 0) | (self.pilot.jumps > 0), guess, np.inf)
-        return np.where(self.unseen, guess, np.where(rare, _ATYPICAL * whole, 0.0))
+        return np.where(self.unseen, guess, doubt * whole)
 
     def combined(self, weights: Floats) -> tuple[Floats, Floats]:
         """Weighted sums of the terms and their standard errors; weights end in level and payoff."""
