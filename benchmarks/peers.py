@@ -269,6 +269,7 @@ def measure(problem, settings, seeds=SEEDS):
     """By contender, the typical time of a run and the root-mean-square error.
 
     They take turns, seed by seed, so that a machine whose speed drifts favours none of them.
+    Each turn starts with a short run that is not timed, as if the contender had the core to itself.
     """
     value, scale = truth(problem)
     times, errors = {name: [] for name in settings}, {name: [] for name in settings}
@@ -277,9 +278,8 @@ def measure(problem, settings, seeds=SEEDS):
         steps, log_paths = settings[name] or (0, 0)
         return CONTENDERS[problem][name](steps, 1 << (log_paths + more), seed) - value
 
-    for name in settings:
-        run(name, 0, min(0, 12 - (settings[name] or (0, 0))[1]))
     for seed, name in product(seeds, settings):
+        run(name, 0, min(0, 12 - (settings[name] or (0, 0))[1]))
         start = time.process_time()
         errors[name].append(run(name, seed))
         times[name].append(time.process_time() - start)

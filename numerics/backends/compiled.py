@@ -88,12 +88,6 @@ def runner(plan: Plan, *, with_noise: bool = True) -> Callable[[Block], Outcome]
     """A function that computes blocks, and may be called from several threads at once."""
     width, make_noise, walk = load(plan.program)
     construction = plan.construction
-    headers, matrix, index = [], 0, 0
-    for maps in construction.maps:
-        headers.append([len(maps.inputs), *maps.matrix.shape, matrix, index])
-        matrix += maps.matrix.size
-        index += maps.inputs.size + maps.outputs.size
-    indices = [np.hstack([maps.inputs, maps.outputs]).ravel() for maps in construction.maps]
     fixed = {
         "parameters": plan.parameters,
         "stepwise": plan.stepwise,
@@ -115,14 +109,12 @@ def runner(plan: Plan, *, with_noise: bool = True) -> Callable[[Block], Outcome]
         "stages": construction.stages,
         "remaining": plan.remaining if plan.program.stops else 0,
         **{f"arrival_{name}": array for name, array in plan.arrivals._asdict().items()},
-        "maps": np.array(headers, np.int64),
-        "matrices": np.concatenate([[], *(maps.matrix.ravel() for maps in construction.maps)]),
-        "indices": np.concatenate([np.zeros(0, np.int64), *indices]),
+        **dict(zip(("maps", "matrices", "indices"), construction.packed, strict=True)),
         "noise_kernel": make_noise.address if with_noise else 0,
     }
     template = np.zeros(len(ARGUMENTS), np.uint64)
     _fill(template, fixed)
-    breadth = max((header[2] for header in headers), default=0)
+    breadth = max((maps.matrix.shape[1] for maps in construction.maps), default=0)
     cost = plan.cost
 
     def run(block: Block, _keep_alive: object = fixed) -> Outcome:

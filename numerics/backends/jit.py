@@ -36,6 +36,7 @@ _OPTIMISER = {
     "loop_vectorization": False,
     "slp_vectorization": False,
 }
+_KERNEL = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class Compiled:
 
     def __call__(self, arguments: int) -> None:
         """Run the kernel; ctypes lets other threads run meanwhile."""
-        ctypes.CFUNCTYPE(None, ctypes.c_void_p)(self.address)(arguments)
+        _KERNEL(self.address)(arguments)
 
 
 def cache_folder() -> Path:

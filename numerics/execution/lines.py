@@ -93,7 +93,7 @@ def _roots(rule: Rule, values: Floats) -> tuple[Flags, list[Floats]]:
         below, above = heights.take(places), heights.take(places + count)
         z = low + (high - low) * below / (below - above)
         for _ in range(_NEWTON_STEPS):
-            height, slope = _horner(both, z)
+            height, slope = _horner(both, np.array([z, z]))  # faster than broadcasting z
             z = np.fmin(np.fmax(z - height / slope, low), high)
         roots.append(np.where(first, z, np.inf))
     return positive[0], roots

@@ -21,6 +21,11 @@ from numerics.core.layout import Layout
 #: The normal that matters most is drawn this much wider, and the paths are weighted to make up
 #: for it. Otherwise the point furthest out in its tail alone sets the error of Sobol points.
 WIDENING = 1.3
+#: With more numbers than this, making a construction takes less time than its paths, and much room.
+_KEPT = 4096
+
+#: A matrix's shape and bytes.
+_Frozen = tuple[tuple[int, ...], bytes]
 
 
 @dataclass(frozen=True)
@@ -56,6 +61,22 @@ class Construction:
             noise[maps.outputs] = np.einsum("oi,bip->bop", maps.matrix, noise[maps.inputs])
 
     @cached_property
+    def packed(self) -> tuple[Integers, Floats, Integers]:
+        """For a kernel: each map's count, height, breadth and two offsets, into the matrices and
+        into the rows of the inputs and outputs, which follow in one array each."""
+        headers, matrix, index = [], 0, 0
+        for maps in self.maps:
+            headers.append([len(maps.inputs), *maps.matrix.shape, matrix, index])
+            matrix += maps.matrix.size
+            index += maps.inputs.size + maps.outputs.size
+        indices = [np.hstack([maps.inputs, maps.outputs]).ravel() for maps in self.maps]
+        return (
+            np.array(headers, np.int64),
+            np.concatenate([[], *(maps.matrix.ravel() for maps in self.maps)]),
+            np.concatenate([np.zeros(0, np.int64), *indices]),
+        )
+
+    @cached_property
     def leading_direction(self) -> Floats:
         """The change in each row for a unit change of the first normal."""
         noise = np.zeros((self.height, 1))
@@ -71,7 +92,26 @@ def construct(
     rotation: Floats | None,
     widened: int | None = 0,
 ) -> Construction:
-    """Turn the leading normals by `rotation`, build the path, and correlate it by `mixing`."""
+    """Turn the leading normals by `rotation`, build the path, and correlate it by `mixing`.
+
+    A small one is kept, since other strikes, and the copies for derivatives, ask for it again.
+    """
+    matrices = mixing, rotation
+    if grid.steps * layout.width + sum(m.size for m in matrices if m is not None) > _KEPT:
+        return _construct(grid, layout, mixing, rotation, widened)
+    frozen = (None if m is None else (m.shape, m.astype(float).tobytes()) for m in matrices)
+    return _kept(grid, layout, widened, *frozen)
+
+
+@lru_cache(maxsize=32)
+def _kept(grid: Grid, layout: Layout, widened: int | None, *frozen: _Frozen | None) -> Construction:
+    mixing, rotation = (None if m is None else np.frombuffer(m[1]).reshape(m[0]) for m in frozen)
+    return _construct(grid, layout, mixing, rotation, widened)
+
+
+def _construct(
+    grid: Grid, layout: Layout, mixing: Floats | None, rotation: Floats | None, widened: int | None
+) -> Construction:
     first, *later = grid.by_stage() if grid.stages else [grid]
     turned = 0 if rotation is None else len(rotation)
     # A coarse grid draws all the turned coordinates too, although it reads only some of them.
