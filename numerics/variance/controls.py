@@ -163,7 +163,7 @@ def _least_squares(payoff: Floats, controls: Floats, sizes: Floats, reach: Float
         return np.zeros(len(controls))
     rows = np.vstack([payoff, controls])
     rows = rows if valid.all() else rows[:, valid]
-    magnitudes = np.maximum(np.abs(rows[1:]).mean(1), sizes)
+    magnitudes = np.maximum(np.abs(rows[1:]).mean(1), np.maximum(sizes, reach))
     rows -= rows[:, :1].copy()
     rows -= rows.mean(1, keepdims=True)
     deviations = np.sqrt(np.einsum("cp,cp->c", rows[1:], rows[1:]) / rows.shape[1])
