@@ -42,6 +42,9 @@ _REMOTE = 10**6
 _SLACK = 1e-12
 #: Absorption and clipping leave terms of order 1 to 2, so less than order 2 is believed.
 _RATES = Rates(2.0, 2.0, 3.0)
+#: Between two walls a large term dies within a few steps, and leaves one that falls by only 1.6 to
+#: 2 (measured on Wright and Fisher's model).
+_BETWEEN_WALLS = Rates(1.7, 1.7, 2.0)
 
 
 def _local_exponent(beta: float) -> float:
@@ -111,6 +114,8 @@ class BoundaryFamily(Family):
         least = min(max(rates, default=0.0) / _MODULATION, _MOST_STEPS)
         inexact = found.inexact
         slack = _SLACK * (np.abs(situation.system.initial[list(inexact)]).sum() or 1.0)
+        layers = tuple(_layers(found))
+        rule = _BETWEEN_WALLS if len({layer.row for layer in layers}) < len(layers) else _RATES
         method = Method(
             name=self.name,
             stepper=stepper,
@@ -126,10 +131,10 @@ class BoundaryFamily(Family):
             weak_order=2,
             proof="moment conditions and splitting exact; order at a wall unproved",
             tableau=tableau,
-            rates=_RATES if regular else ROUGH_DRIFT if tabulated else IRREGULAR,
+            rates=rule if regular else ROUGH_DRIFT if tabulated else IRREGULAR,
             survey=found.survey,
             least_steps=max(least, situation.least_steps),
-            layers=tuple(_layers(found)),
+            layers=layers,
             constants=np.concatenate([[], *tables.values()]),
             truncates=True,
         )
