@@ -34,9 +34,8 @@ class _Factor(NamedTuple):
 
     def back(self, beta: Complexes, u: Complexes, time: float) -> tuple[Complexes, Complexes]:
         """β this much earlier, and its integral meanwhile."""
-        return solved(self.own, self.joint * u - self.k, self.lent * (u * u - u) / 2, beta, time)[
-            :2
-        ]
+        found = solved(self.own, self.joint * u - self.k, self.lent * (u * u - u) / 2, beta, time)
+        return found.end, found.integral
 
 
 @dataclass(frozen=True)

@@ -51,7 +51,8 @@ WIENER = Symbol("@wiener")
 _FAR = Float(1e40)
 #: Few paths survive if their share is below about this.
 _FEW = 0.01
-#: With a variance that is not random, the two ways take about as long at this number of dates.
+#: With a variance that is not random, going date by date was the faster on 12 dates and by far the
+#: slower on 252. This lies between them; where exactly they cross was not measured.
 _SOME_DATES = 32
 #: Dates see a level as if it were this many deviations of a step further out (Broadie, Glasserman
 #: and Kou 1997).

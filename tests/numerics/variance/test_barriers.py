@@ -56,6 +56,20 @@ def test_a_barrier_is_integrated_along_the_final_value(sde, backend, payoff, tru
     assert abs(result["f"].value - truth()) <= result["f"].error + 2e-6
 
 
+@pytest.mark.parametrize(
+    ("payoff", "constant", "f", "low", "high"),
+    [
+        ("maximum(S) >= 1.2", 1, lambda s: -np.ones_like(s), None, 1.2),
+        ("if(0.85 < minimum(S), S, 0.1)", 0.1, lambda s: s - 0.1, 0.85, None),
+        ("S^2*(minimum(S) > 0.8)*(maximum(S) < 1.3)", 0, np.square, 0.8, 1.3),
+    ],
+)
+def test_a_barrier_is_smoothed_date_by_date(sde, backend, payoff, constant, f, low, high):
+    result = simulate(sde(payoff, dS="0.3*S*dW", S=1, dates=6), tol=3e-4, backend=backend)
+    assert "date by date" in result.smoothing
+    assert abs(result["f"].value - constant - watched(f, low, high, dates=6)) <= result["f"].error
+
+
 def test_a_normal_state_whose_last_date_is_before_the_end(sde, covers):
     """E[W_1; W_(1/4) > 0] = E[W_(1/4); W_(1/4) > 0]."""
     problem = sde("X*(minimum(X) > 0)", dX="dW", dates=[0.25])
